@@ -1,0 +1,127 @@
+"""The window loop of the forward-backward detector. `lgsim.trellis.detector` builds its tables."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int32_t, int64_t, uint8_t, uintptr_t
+
+from kernels cimport DETECTOR_WORK_ROWS, Detection, Kernels, Products, Section, kernels_for
+
+# Windows that disagree by more than this where they meet are redone with twice the warm-up.
+cdef float SEAM_TOLERANCE = 1e-4
+cdef int64_t LONGEST_WARM_UP = 4096
+cdef int64_t WINDOW_PER_WARM_UP = 12
+# Windows shrink to stay in cache where they can, and the warm-up stops growing at the limit.
+cdef int64_t CACHE_BYTES = 8 << 20
+cdef int64_t LIMIT_BYTES = 1 << 30
+
+
+cdef class Tables:
+    """The sections of a trellis as the kernel reads them. Threads can share one."""
+
+    cdef Detection shape
+    cdef uint8_t[::1] storage
+    cdef list arrays
+    cdef int bits
+
+    def __init__(self, list sections):
+        self.arrays = []
+        self.storage = np.zeros(len(sections) * sizeof(Section), np.uint8)
+        cdef Section *section = <Section *>&self.storage[0]
+        self.shape.sections = section
+        self.shape.period = len(sections)
+        for tables in sections:
+            self._fill(section, tables)
+            section.first_sample = self.shape.samples
+            section.first_symbol = self.shape.symbols
+            section.first_bit = self.bits
+            self.shape.samples += section.dimension
+            self.shape.symbols += section.evidence.rows
+            self.bits += section.bits
+            self.shape.kept += (section.outputs + section.arrive.rows + section.evidence.rows
+                                + section.labels + section.bits)
+            self.shape.widest = max(self.shape.widest, section.arrive.rows, section.advance.rows,
+                                    section.retreat.rows, section.labels, section.evidence.rows)
+            section += 1
+
+    cdef _fill(self, Section *section, tables):
+        section.dimension, section.outputs = tables.means.shape
+        section.gain, section.log_density = tables.gain, tables.log_density
+        section.labels, section.bits = len(tables.label_symbols), tables.bits
+        section.means = <const float *>self._keep(tables.means, np.float32)
+        section.label_weights = <const float *>self._keep(tables.label_weights, np.float32)
+        section.label_symbols = <const int32_t *>self._keep(tables.label_symbols, np.int32)
+        section.label_bits = <const int32_t *>self._keep(tables.label_bits, np.int32)
+        self._fill_products(&section.arrive, tables.arrive)
+        self._fill_products(&section.advance, tables.advance)
+        self._fill_products(&section.weigh, tables.weigh)
+        self._fill_products(&section.retreat, tables.retreat)
+        self._fill_products(&section.evidence, tables.evidence)
+
+    cdef _fill_products(self, Products *products, source):
+        fans = np.diff(source.start)
+        products.rows = len(fans)
+        products.fan = fans[0] if (fans == fans[0]).all() else 0
+        products.start = <const int32_t *>self._keep(source.start, np.int32)
+        products.terms = <const int32_t *>self._keep(source.terms, np.int32)
+
+    cdef void *_keep(self, values, dtype) except? NULL:
+        array = np.ascontiguousarray(values, dtype)
+        self.arrays.append(array)
+        return <void *><uintptr_t>array.ctypes.data
+
+    def detect(self, const float[::1] received, list priors, list llrs,
+               float[::1] log_likelihoods, float[:, ::1] posteriors, int64_t warm_up, bint avx2):
+        """Fill the outputs that are not None. `priors` and `llrs` hold an array or None per bit."""
+        cdef Detection job = self.shape
+        job.steps = received.shape[0] // job.samples
+        if job.steps == 0:
+            return
+        if len(priors) != self.bits or len(llrs) != self.bits:
+            raise ValueError("expected one entry for each bit")
+        cdef uintptr_t[::1] addresses = np.array(
+            [_address(plane, job.steps) for plane in priors + llrs] + [0], np.uintp)
+        job.received = &received[0]
+        job.priors = <const float **>&addresses[0]
+        job.llrs = <float **>&addresses[self.bits]
+        job.log_likelihoods = <float *><uintptr_t>_address(log_likelihoods, job.steps)
+        if posteriors is not None:
+            if posteriors.shape[0] != job.steps or posteriors.shape[1] != job.symbols:
+                raise ValueError("the posteriors have the wrong shape")
+            job.posteriors = &posteriors[0, 0]
+        job.backward = posteriors is not None or any(plane is not None for plane in llrs)
+        _run(&job, kernels_for(avx2), warm_up)
+
+
+cdef uintptr_t _address(const float[::1] plane, int64_t steps) except? 0:
+    if plane is None:
+        return 0
+    if plane.shape[0] != steps:
+        raise ValueError(f"expected {steps} values, one for each step")
+    return <uintptr_t>&plane[0]
+
+
+cdef int _run(const Detection *job, const Kernels *kernels, int64_t warm_up) except -1:
+    cdef int64_t first = 0, window, needed, vector = 4 * kernels.lanes
+    cdef int64_t step_bytes = job.kept * vector
+    cdef uint8_t[::1] scratch = np.empty(1, np.uint8)
+    cdef float error
+    while first < job.steps:
+        window = min(max(WINDOW_PER_WARM_UP * warm_up, 256), CACHE_BYTES // step_bytes)
+        # An odd length keeps the lanes' reads and writes out of each other's cache sets.
+        window = max(window, 2 * warm_up) | 1
+        window = min(window, (job.steps - first + kernels.lanes - 1) // kernels.lanes)
+        needed = (DETECTOR_WORK_ROWS * job.widest * vector + 64
+                  + (window + warm_up if job.backward else 1) * step_bytes)
+        if needed > scratch.shape[0]:
+            scratch = np.empty(needed, np.uint8)
+        with nogil:
+            error = kernels.detect_windows(job, first, window, warm_up,
+                                           <void *>((<uintptr_t>&scratch[0] + 63) & ~<uintptr_t>63))
+        PyErr_CheckSignals()
+        if (error > SEAM_TOLERANCE and 0 < warm_up < min(job.steps, LONGEST_WARM_UP)
+                and 6 * warm_up * step_bytes < LIMIT_BYTES):
+            warm_up *= 2
+        else:
+            first += window * kernels.lanes
+    return 0

@@ -1,0 +1,85 @@
+/* The data that the vector kernels work on, and the table through which they are called. */
+#pragma once
+#include <stdint.h>
+
+/* LLRs inside the decoder are base-2 logarithms in fixed point. Sums are then exact, so a belief
+ * never drifts from its messages, however many iterations update it. */
+#define LLR_POINT 16
+#define LLR_UNITS_PER_NAT (1.44269504089 * (1 << LLR_POINT))
+/* A channel LLR, and the sum of one bit's messages, each stay below this. */
+#define LLR_CEILING (1 << 29)
+
+/* A parity-check matrix cut into layers of `width` checks of one degree. */
+typedef struct {
+    int32_t length;         /* bits; index `length` is a dummy bit that fills spare lanes */
+    int32_t layers, width;  /* width is a multiple of every instruction set's lanes */
+    const int32_t *degrees; /* [layers] */
+    const int32_t *bits;    /* per layer [degree][width]: the bit at each edge */
+    int32_t message_limit;
+    int32_t min_sum;        /* 0 for the sum-product rule */
+    float scale, offset;    /* min-sum: magnitude -> max(scale * magnitude - offset, 0) */
+} Layers;
+
+/* A sparse bilinear map: out[row] = sum over the row's terms of left[i] * right[j]. */
+typedef struct {
+    int32_t rows;
+    int32_t fan;          /* terms per row if all rows have the same number, else 0 */
+    const int32_t *start; /* [rows + 1] */
+    const int32_t *terms; /* [terms][2]: i, j */
+} Products;
+
+/* One trellis section. An arrival is the set of branches with one end state and one symbol. */
+typedef struct {
+    int32_t outputs, dimension, first_sample;
+    const float *means; /* [dimension][outputs], multiplied by `gain` */
+    float gain;         /* sqrt(log2(e) / (2 * noise variance)) */
+    float log_density;  /* ln of the noise density at its peak */
+    int32_t labels, bits, first_bit, first_symbol;
+    const int32_t *label_symbols, *label_bits;
+    const float *label_weights;
+    Products arrive;    /* arrival  <- alpha[start] * gamma[output] */
+    Products advance;   /* end      <- arrival * prior[symbol] */
+    Products weigh;     /* arrival  <- beta[end] * prior[symbol] */
+    Products retreat;   /* start    <- weighed arrival * gamma[output] */
+    Products evidence;  /* symbol   <- arrival * beta[end] */
+} Section;
+
+/* A periodic trellis with one stream of observations. One step is one period. */
+typedef struct {
+    int32_t period, samples, symbols; /* sections, samples and symbols per step */
+    const Section *sections;
+    int32_t widest;            /* the most states, arrivals, labels or bits in any section */
+    int32_t kept;              /* vectors that the forward pass keeps per step */
+    int64_t steps;
+    const float *received;     /* [steps][samples] */
+    const float *const *priors; /* per bit: [steps], or NULL */
+    float *const *llrs;        /* per bit: [steps], or NULL */
+    float *log_likelihoods;    /* [steps], or NULL */
+    float *posteriors;         /* [steps][symbols], or NULL */
+    int32_t backward;          /* 0 when only the log-likelihoods are wanted */
+} Detection;
+
+#define DETECTOR_WORK_ROWS 6 /* scratch rows of `widest` vectors, besides what is kept */
+
+typedef struct {
+    int lanes;
+    void (*iterate)(const Layers *, const int32_t *read, int32_t *write, int32_t *messages,
+                    void *scratch);
+    int (*satisfied)(const Layers *, const int32_t *beliefs);
+    float (*detect_windows)(const Detection *, int64_t first, int64_t window, int64_t warm_up,
+                            void *scratch);
+} Kernels;
+
+extern const Kernels baseline_kernels;
+#if defined(__x86_64__)
+extern const Kernels avx2_kernels;
+static inline int has_avx2(void) {
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+}
+static inline const Kernels *kernels_for(int avx2) {
+    return avx2 && has_avx2() ? &avx2_kernels : &baseline_kernels;
+}
+#else
+static inline int has_avx2(void) { return 0; }
+static inline const Kernels *kernels_for(int avx2) { return (void)avx2, &baseline_kernels; }
+#endif

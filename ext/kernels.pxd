@@ -1,0 +1,45 @@
+from libc.stdint cimport int32_t, int64_t
+
+cdef extern from "kernels.h" nogil:
+    const double LLR_UNITS_PER_NAT
+    const int32_t LLR_CEILING
+    const int DETECTOR_WORK_ROWS
+
+    ctypedef struct Layers:
+        int32_t length, layers, width, message_limit, min_sum
+        const int32_t *degrees
+        const int32_t *bits
+        float scale, offset
+
+    ctypedef struct Products:
+        int32_t rows, fan
+        const int32_t *start
+        const int32_t *terms
+
+    ctypedef struct Section:
+        int32_t outputs, dimension, first_sample, labels, bits, first_bit, first_symbol
+        const float *means
+        float gain, log_density
+        const int32_t *label_symbols
+        const int32_t *label_bits
+        const float *label_weights
+        Products arrive, advance, weigh, retreat, evidence
+
+    ctypedef struct Detection:
+        int32_t period, samples, symbols, widest, kept, backward
+        const Section *sections
+        int64_t steps
+        const float *received
+        const float **priors
+        float **llrs
+        float *log_likelihoods
+        float *posteriors
+
+    ctypedef struct Kernels:
+        int lanes
+        void (*iterate)(const Layers *, const int32_t *, int32_t *, int32_t *, void *) noexcept nogil
+        int (*satisfied)(const Layers *, const int32_t *) noexcept nogil
+        float (*detect_windows)(const Detection *, int64_t, int64_t, int64_t, void *) noexcept nogil
+
+    int has_avx2()
+    const Kernels *kernels_for(int avx2)

@@ -1,0 +1,75 @@
+"""Single passes over long streams that numpy would need several for."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+
+def signed_histogram(const float[::1] llrs, const uint8_t[::1] bits, int bins, float limit):
+    """Count (1 - 2 bit) * llr in equal bins from -limit to limit; the outer bins take the rest."""
+    if llrs.shape[0] != bits.shape[0] or bins < 1:
+        raise ValueError("expected one bit for each LLR, and at least one bin")
+    counts = np.zeros(bins, np.int64)
+    cdef int64_t[::1] count = counts
+    cdef float scale = bins / (2 * limit), middle = bins / 2.0, last = bins - 1, place
+    cdef float[2] scales = [scale, -scale]
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(llrs.shape[0]):
+            place = llrs[i] * scales[bits[i] & 1] + middle
+            place = place if place > 0 else 0
+            count[<int>(place if place < last else last)] += 1
+    return counts
+
+
+def walk(const int32_t[:, ::1] next_states, const int32_t[::1] inputs, int state):
+    """The states that a machine is in before each of its inputs."""
+    table, symbols = np.asarray(next_states), np.asarray(inputs)
+    if not (0 <= min(state, table.min()) and max(state, table.max()) < table.shape[0]
+            and 0 <= symbols.min(initial=0) and symbols.max(initial=0) < table.shape[1]):
+        raise ValueError("a state or an input is out of range")
+    states = np.empty(inputs.shape[0], np.int32)
+    cdef int32_t[::1] visited = states
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(inputs.shape[0]):
+            visited[i] = state
+            state = next_states[state, inputs[i]]
+    return states
+
+
+def random_walk(const int32_t[:, ::1] next_states, const double[:, ::1] cumulative,
+                const double[::1] uniforms, int state):
+    """The branches, as state * fan + choice, of a Markov chain driven by uniform numbers."""
+    table = np.asarray(next_states)
+    if not (np.shape(cumulative) == table.shape
+            and 0 <= min(state, table.min()) and max(state, table.max()) < table.shape[0]):
+        raise ValueError("a state is out of range")
+    branches = np.empty(uniforms.shape[0], np.int32)
+    cdef int32_t[::1] taken = branches
+    cdef Py_ssize_t i, option, choice, fan = next_states.shape[1]
+    with nogil:
+        for i in range(uniforms.shape[0]):
+            choice = 0
+            for option in range(fan - 1):
+                choice += uniforms[i] >= cumulative[state, option]
+            taken[i] = state * fan + choice
+            state = next_states[state, choice]
+    return branches
+
+
+def convolve(const float[::1] symbols, const float[::1] taps):
+    """y[t] = sum of taps[k] * symbols[t - k], as long as `symbols`, with zeros before them."""
+    result = np.zeros(symbols.shape[0], np.float32)
+    cdef float[::1] out = result
+    cdef Py_ssize_t block, k, t, stop, length = symbols.shape[0]
+    cdef float tap
+    with nogil:
+        # Blocks stay in the first-level cache while every tap passes over them.
+        for block in range(0, length, 2048):
+            stop = min(block + 2048, length)
+            for k in range(taps.shape[0]):
+                tap = taps[k]
+                for t in range(max(block, k), stop):
+                    out[t] += tap * symbols[t - k]
+    return result

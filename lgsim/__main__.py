@@ -1,0 +1,5 @@
+"""`python -m lgsim`."""
+
+from lgsim.cli import main
+
+main()

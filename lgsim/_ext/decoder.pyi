@@ -1,0 +1,34 @@
+from lgsim.arrays import Bits, Integers, Samples
+
+UNITS_PER_NAT: float
+CEILING: int
+
+def supports_avx2() -> bool: ...
+
+class Graph:
+    slots: int
+    def __init__(
+        self,
+        degrees: Integers,
+        bits: Integers,
+        places: Integers,
+        width: int,
+        message_limit: int,
+        flooding: bool,
+        min_sum: bool,
+        scale: float,
+        offset: float,
+    ) -> None: ...
+    def decode(
+        self,
+        llrs: Samples,
+        budget: int,
+        early_stop: bool,
+        avx2: bool,
+        decisions: Bits,
+        iterations: Integers,
+        converged: Bits,
+        extrinsic: Samples | None,
+        messages: Integers | None,
+        sums: Integers | None,
+    ) -> None: ...

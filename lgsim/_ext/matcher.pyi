@@ -1,0 +1,6 @@
+from collections.abc import Sequence
+
+from lgsim.arrays import Bits
+
+def match(data: Bits, composition: Sequence[int]) -> Bits: ...
+def interval_end(word: Bits, composition: Sequence[int]) -> Bits | None: ...

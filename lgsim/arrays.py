@@ -1,0 +1,67 @@
+"""Names for the array types, and the few conversions that every package needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lgsim.errors import InputError
+
+Floats = NDArray[np.floating[Any]]
+Samples = NDArray[np.float32]
+Integers = NDArray[np.integer[Any]]
+Bits = NDArray[np.uint8]
+Flags = NDArray[np.bool_]
+
+
+def from_db(decibels: float) -> float:
+    """The power ratio 10^(dB/10)."""
+    return float(10 ** (decibels / 10))
+
+
+def to_db(ratio: float) -> float:
+    """10·log10 of a power ratio."""
+    return float(10 * np.log10(ratio))
+
+
+def random_bits(rng: np.random.Generator, *shape: int) -> Bits:
+    """Independent uniform bits, eight from each random byte."""
+    count = int(np.prod(shape))
+    octets = np.frombuffer(rng.bytes((count + 7) // 8), np.uint8)
+    return np.unpackbits(octets, count=count).reshape(shape)
+
+
+def signs(bits: Bits) -> Samples:
+    """+1 for bit 0 and −1 for bit 1."""
+    return (1 - 2 * bits.view(np.int8)).astype(np.float32)
+
+
+def binary_digits(values: ArrayLike, width: int) -> Bits:
+    """[..., width]: the bits of each value, most significant first."""
+    return (np.asarray(values)[..., None] >> np.arange(width - 1, -1, -1) & 1).astype(np.uint8)
+
+
+def binary_values(planes: Bits) -> NDArray[np.int32]:
+    """The numbers whose bits, most significant first, are the rows of `planes`."""
+    values = np.zeros(planes.shape[1:], np.int32)
+    for plane in planes:
+        values <<= 1
+        values |= plane
+    return values
+
+
+def as_bits(values: ArrayLike, what: str) -> Bits:
+    """The values as contiguous bits; anything but 0 and 1 is refused."""
+    array = np.asarray(values)
+    valid = array.max(initial=0) <= 1 if array.dtype == np.uint8 else np.isin(array, (0, 1)).all()
+    if not valid:
+        raise InputError(f"{what} must hold only 0 and 1")
+    return np.ascontiguousarray(array, np.uint8)
+
+
+def round_to_total(shares: ArrayLike, total: int) -> Integers:
+    """Whole numbers in proportion to `shares` that add up to `total`, by largest remainders."""
+    exact = np.asarray(shares, float) * total / np.sum(shares)
+    counts = np.floor(exact).astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1
+    return counts
