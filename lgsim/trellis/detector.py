@@ -1,0 +1,150 @@
+"""The forward-backward (BCJR) detector."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lgsim import _ext
+from lgsim._ext.detector import Tables
+from lgsim.arrays import Floats, Integers, Samples, binary_values
+from lgsim.errors import InputError
+from lgsim.trellis.trellis import Section, Trellis
+
+_WARM_UP_SECTIONS = 32  # to start with; the kernel doubles it until the windows agree
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """What the detector was asked for. One step is one period of the trellis."""
+
+    llrs: Samples  # [wanted bits, steps]: ln(P(0)/P(1)), less the bit's own prior
+    log_likelihoods: Samples | None  # [steps]: ln p(the step's samples | all earlier ones)
+    posteriors: Samples | None  # [steps, symbols of all sections]
+
+
+class Detector:
+    """Exact posteriors on a trellis in white Gaussian noise. Threads can share one detector.
+
+    `noise_variance` is one number, or one for each section. The bits of a step are numbered
+    through its sections. The first and the last state of a stream are unknown.
+    """
+
+    def __init__(self, trellis: Trellis, noise_variance: ArrayLike) -> None:
+        variances = np.broadcast_to(np.asarray(noise_variance, float), len(trellis))
+        if not (len(trellis) and np.isfinite(variances).all() and variances.min() > 0):
+            raise InputError("a detector needs a section, and a positive noise variance")
+        states = [
+            1 + int(max(section.starts.max(), trellis[index - 1].ends.max()))
+            for index, section in enumerate(trellis)
+        ]
+        self._tables = Tables(
+            [
+                _SectionTables(section, variances[i], states[i], states[(i + 1) % len(states)])
+                for i, section in enumerate(trellis)
+            ]
+        )
+        self._samples = sum(section.outputs.shape[1] for section in trellis)
+        self._symbols = sum(int(section.alphabet.symbols.max()) + 1 for section in trellis)
+        self._bits = sum(section.alphabet.bits.shape[1] for section in trellis)
+        self._warm_up = -(-_WARM_UP_SECTIONS // self._samples) if max(states) > 1 else 0
+
+    def detect(
+        self,
+        received: ArrayLike,
+        *,
+        bits: Iterable[int] | None = None,
+        priors: Mapping[int, ArrayLike] | None = None,
+        log_likelihoods: bool = False,
+        posteriors: bool = False,
+    ) -> Detection:
+        """The LLRs of `bits` (all by default), given prior LLRs [steps] for some bits.
+
+        A prior L scales the weight of the labels that it speaks against by e^−|L|. Known bits have
+        infinite priors, and the log-likelihoods are then those of the samples and these bits.
+        LLRs are exact up to about ±25, and saturate near ±40.
+        """
+        samples = np.ascontiguousarray(received, np.float32)
+        if samples.ndim != 1 or len(samples) % self._samples:
+            raise InputError(f"expected a stream of whole steps of {self._samples} samples")
+        if not np.isfinite([samples.min(initial=0), samples.max(initial=0)]).all():
+            raise InputError("the received samples must be finite")
+        steps = len(samples) // self._samples
+        wanted = list(range(self._bits) if bits is None else bits)
+        given = {
+            bit: np.ascontiguousarray(llrs, np.float32) for bit, llrs in (priors or {}).items()
+        }
+        if not {*wanted, *given} <= set(range(self._bits)) or len(set(wanted)) < len(wanted):
+            raise InputError(f"a step has the bits 0 to {self._bits - 1}; name each at most once")
+        if any(llrs.shape != (steps,) or np.isnan(llrs.min(initial=0)) for llrs in given.values()):
+            raise InputError(f"each prior must be {steps} LLRs, without NaN")
+        result = Detection(
+            np.empty((len(wanted), steps), np.float32),
+            np.empty(steps, np.float32) if log_likelihoods else None,
+            np.empty((steps, self._symbols), np.float32) if posteriors else None,
+        )
+        rows = dict(zip(wanted, result.llrs, strict=True))
+        self._tables.detect(
+            samples,
+            [given.get(bit) for bit in range(self._bits)],
+            [rows.get(bit) for bit in range(self._bits)],
+            result.log_likelihoods,
+            result.posteriors,
+            self._warm_up,
+            _ext.use_avx2(),
+        )
+        return result
+
+    def log_likelihoods(
+        self, received: ArrayLike, priors: Mapping[int, ArrayLike] | None = None
+    ) -> Samples:
+        """[steps]: ln p(the step's samples | all earlier ones), by the forward pass alone."""
+        found = self.detect(received, bits=(), priors=priors, log_likelihoods=True).log_likelihoods
+        assert found is not None
+        return found
+
+    def posteriors(
+        self, received: ArrayLike, priors: Mapping[int, ArrayLike] | None = None
+    ) -> Samples:
+        """[steps, symbols]: the probability of each symbol."""
+        found = self.detect(received, bits=(), priors=priors, posteriors=True).posteriors
+        assert found is not None
+        return found
+
+
+class _Products:
+    """out[row] = Σ left[i]·right[j], for terms (row, i, j)."""
+
+    def __init__(self, count: int, rows: Integers, left: Integers, right: Integers) -> None:
+        self.start = np.r_[0, np.cumsum(np.bincount(rows, minlength=count))]
+        self.terms = np.stack([left, right], axis=1)[np.argsort(rows, kind="stable")]
+
+
+class _SectionTables:
+    """A section as the sparse products that ext/kernels.h describes."""
+
+    def __init__(self, section: Section, variance: float, states: int, next_states: int) -> None:
+        alphabet = section.alphabet
+        symbols = int(alphabet.symbols.max()) + 1
+        means, outputs = _distinct_rows(section.outputs)
+        keys, arrivals = np.unique(section.ends * symbols + section.symbols, return_inverse=True)
+        ends, arriving_symbols = np.divmod(keys, symbols)
+        each = np.arange(len(keys))
+        self.gain = np.sqrt(np.log2(np.e) / (2 * variance))
+        self.log_density = -means.shape[1] / 2 * np.log(2 * np.pi * variance)
+        self.means = means.T * self.gain
+        self.bits = alphabet.bits.shape[1]
+        self.label_bits = binary_values(alphabet.bits.T[::-1])
+        self.label_symbols, self.label_weights = alphabet.symbols, alphabet.weights
+        self.arrive = _Products(len(keys), arrivals, section.starts, outputs)
+        self.advance = _Products(next_states, ends, each, arriving_symbols)
+        self.weigh = _Products(len(keys), each, ends, arriving_symbols)
+        self.retreat = _Products(states, section.starts, arrivals, outputs)
+        self.evidence = _Products(symbols, arriving_symbols, each, ends)
+
+
+def _distinct_rows(outputs: Floats) -> tuple[Floats, Integers]:
+    """Branches with the same output share one likelihood."""
+    rows, index = np.unique(np.round(outputs, 9) + 0.0, axis=0, return_inverse=True)
+    return rows, index.ravel()

@@ -1,0 +1,78 @@
+"""The trellis: a periodic table of branches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lgsim import limits
+from lgsim.arrays import Bits, Floats, Integers, binary_digits
+from lgsim.errors import InputError
+
+_BYTES_PER_BRANCH = 32 * 2 * 96  # eight lanes, two values, and the shortest window with warm-up
+
+
+@dataclass(frozen=True, eq=False)
+class Alphabet:
+    """What may be sent at one time: labels, each with its bits, its symbol and its probability.
+
+    Labels that the channel cannot tell apart share a symbol, so that they need only one branch.
+    """
+
+    bits: Bits  # [labels, bits]
+    symbols: Integers  # [labels]
+    weights: Floats  # [labels]: the probability of the label, given the state
+
+    @classmethod
+    def binary(cls, symbols: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """Labels 0 to 2^m − 1, whose bits are their binary digits, most significant first."""
+        count = np.size(symbols)
+        chances = np.full(count, 1 / count) if weights is None else np.asarray(weights, float)
+        return cls(
+            binary_digits(np.arange(count), count.bit_length() - 1), np.asarray(symbols), chances
+        )
+
+    def __post_init__(self) -> None:
+        labels = len(self.symbols)
+        if not (
+            labels and len(self.bits) == len(self.weights) == labels and self.bits.shape[1] < 31
+        ):
+            raise InputError("an alphabet needs bits, a symbol and a weight for each label")
+        if self.symbols.min() < 0 or not 0 <= self.weights.min() <= self.weights.max() <= 1:
+            raise InputError("symbols are counted from 0, and weights are probabilities")
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """The branches of one time step. States are counted from 0 on both sides."""
+
+    starts: Integers  # [branches]
+    ends: Integers  # [branches]
+    symbols: Integers  # [branches]
+    outputs: Floats  # [branches, samples]: what is received without noise
+    alphabet: Alphabet
+
+    def __post_init__(self) -> None:
+        indices = self.starts, self.ends, self.symbols
+        if self.outputs.ndim != 2 or not self.outputs.size or not np.isfinite(self.outputs).all():
+            raise InputError("outputs must be a finite [branches, samples] array")
+        if any(len(column) != len(self.outputs) or column.min() < 0 for column in indices):
+            raise InputError("each branch needs a start, an end and a symbol, counted from 0")
+        if self.symbols.max() > self.alphabet.symbols.max():
+            raise InputError("a branch has a symbol that no label has")
+
+
+Trellis = Sequence[Section]
+
+
+def require_size(branches: int, remedy: str) -> None:
+    """Refuse a section that is too large, before it is built."""
+    if branches > limits.TRELLIS_BRANCHES:
+        shown = min(branches, 10**300)
+        raise InputError(
+            f"the trellis would have {shown:.4g} branches and need "
+            f"{limits.format_bytes(float(shown) * _BYTES_PER_BRANCH)} for each job; "
+            f"the limit is {limits.TRELLIS_BRANCHES} branches. {remedy}"
+        )
