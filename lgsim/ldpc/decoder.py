@@ -1,0 +1,155 @@
+"""Belief-propagation decoding."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lgsim import _ext
+from lgsim._ext import decoder as kernel
+from lgsim.arrays import Bits, Flags, Integers, Samples
+from lgsim.errors import InputError
+from lgsim.ldpc.matrix import ParityChecks
+
+Schedule = Literal["layered", "flooding"]
+Rule = Literal["sum-product", "min-sum"]
+
+_LARGEST_MESSAGE = 41.0  # in nats: an error probability of 2^-59
+_BUSY_DEGREE = 12  # bits of this degree or more are kept together, so that they stay in cache
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """What the decoder found, for each frame."""
+
+    bits: Bits  # [frames, length]
+    iterations: Integers  # [frames]
+    converged: Flags  # [frames]: the bits form a codeword
+    extrinsic: Samples | None  # [frames, length]: the posterior LLRs less the input
+
+
+class Decoder:
+    """Decodes LLRs ln(P(0)/P(1)). Threads can share one decoder.
+
+    The min-sum rule sends max(scale·m − offset, 0), where m is the least magnitude of the other
+    inputs: `scale` < 1 is normalised min-sum and `offset` > 0 is offset min-sum.
+    """
+
+    def __init__(
+        self,
+        matrix: ParityChecks,
+        *,
+        schedule: Schedule = "layered",
+        rule: Rule = "sum-product",
+        scale: float = 1.0,
+        offset: float = 0.0,
+    ) -> None:
+        if schedule not in ("layered", "flooding") or rule not in ("sum-product", "min-sum"):
+            raise InputError("schedule is layered or flooding, and rule is sum-product or min-sum")
+        if not (0 < scale <= 1 and offset >= 0):
+            raise InputError("scale must be in (0, 1], and offset must not be negative")
+        self.length = matrix.length
+        width = _layer_width(matrix.checks)
+        degrees, bits = _layers(matrix, width)
+        bit_degrees = matrix.bit_degrees
+        places = _places(bit_degrees, bits)
+        limit = min(
+            int(_LARGEST_MESSAGE * kernel.UNITS_PER_NAT),
+            kernel.CEILING // (int(bit_degrees.max()) + 1),
+        )
+        rules = schedule == "flooding", rule == "min-sum", scale, offset
+        self._graph = kernel.Graph(degrees, places[bits], places[:-1], width, limit, *rules)
+
+    def decode(
+        self, llrs: ArrayLike, iterations: int, *, soft: bool = False, early_stop: bool = True
+    ) -> Decoded:
+        """Decode [frames, length] LLRs, or one frame; the result always has the frame axis.
+
+        Each frame stops at its first codeword, unless `early_stop` is off. `soft` asks for the
+        extrinsic LLRs too.
+        """
+        checked = self._checked(llrs)
+        result = self._blank(len(checked), soft)
+        self._run(checked, iterations, early_stop, result, (None, None))
+        return result
+
+    def _checked(self, llrs: ArrayLike) -> Samples:
+        with np.errstate(over="ignore"):
+            frames = np.ascontiguousarray(np.atleast_2d(llrs), np.float32)
+        if frames.ndim != 2 or frames.shape[1] != self.length:
+            raise InputError(f"expected frames of {self.length} LLRs, not shape {frames.shape}")
+        if np.isnan(frames.min(initial=0)):
+            raise InputError("the LLRs hold NaN")
+        return frames
+
+    def _blank(self, frames: int, soft: bool) -> Decoded:
+        return Decoded(
+            np.zeros((frames, self.length), np.uint8),
+            np.zeros(frames, np.int32),
+            np.zeros(frames, bool),
+            np.zeros((frames, self.length), np.float32) if soft else None,
+        )
+
+    def _run(
+        self,
+        llrs: Samples,
+        iterations: int,
+        early_stop: bool,
+        into: Decoded,
+        state: tuple[Integers | None, Integers | None],
+    ) -> None:
+        if iterations < 0:
+            raise InputError("the number of iterations must not be negative")
+        outputs = into.bits, into.iterations, into.converged.view(np.uint8), into.extrinsic
+        self._graph.decode(llrs, iterations, early_stop, _ext.use_avx2(), *outputs, *state)
+
+
+class TurboDecoding:
+    """Frames whose messages are kept between calls, while a detector renews their LLRs."""
+
+    def __init__(self, decoder: Decoder, frames: int) -> None:
+        self._decoder = decoder
+        self._result = decoder._blank(frames, soft=True)
+        self._messages = np.zeros((frames, decoder._graph.slots + 1), np.int32)
+        self._sums = np.zeros((frames, decoder.length + 1), np.int32)
+
+    def advance(self, llrs: Samples, iterations: int) -> Decoded:
+        """Go on with the frames that have not converged. Every call returns the same arrays."""
+        state = self._messages, self._sums
+        self._decoder._run(self._decoder._checked(llrs), iterations, True, self._result, state)
+        return self._result
+
+
+def _layer_width(checks: int) -> int:
+    """Wide layers run faster; narrow ones keep a short code's schedule truly serial."""
+    return 32 if checks >= 2048 else 16 if checks >= 256 else 8
+
+
+def _layers(matrix: ParityChecks, width: int) -> tuple[Integers, Integers]:
+    """Each layer's degree, and its bits as [degree, width], with `length` in spare lanes.
+
+    Each lane walks its own stretch of consecutive checks. Neighbouring checks, which often share a
+    bit, then fall into successive layers.
+    """
+    check_degrees = matrix.check_degrees
+    degrees, layers = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
+    for degree in np.unique(check_degrees[check_degrees > 0]):
+        starts = matrix.indptr[:-1][check_degrees == degree]
+        count = -(-len(starts) // width)
+        bits = np.full((width * count, degree), matrix.length, np.int32)
+        bits[: len(starts)] = matrix.indices[starts[:, None] + np.arange(degree)]
+        layers.append(bits.reshape(width, count, degree).transpose(1, 2, 0).ravel())
+        degrees.append(np.full(count, degree, np.int32))
+    return np.concatenate(degrees), np.concatenate(layers)
+
+
+def _places(bit_degrees: Integers, bits: Integers) -> Integers:
+    """Where each bit's belief is stored, the dummy last: by degree, then in order of first use."""
+    length = len(bit_degrees)
+    first_use = np.zeros(length + 1, np.int32)
+    first_use[bits[::-1]] = np.arange(len(bits), 0, -1, dtype=np.int32)
+    order = np.lexsort((first_use[:-1], -np.minimum(bit_degrees, _BUSY_DEGREE)))
+    places = np.full(length + 1, length, np.int32)
+    places[order] = np.arange(length, dtype=np.int32)
+    return places

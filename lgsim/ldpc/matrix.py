@@ -1,0 +1,90 @@
+"""The sparse parity-check matrix."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from lgsim.arrays import Bits, Integers, as_bits
+from lgsim.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class ParityChecks:
+    """H in compressed rows: check c holds the bits `indices[indptr[c]:indptr[c + 1]]`.
+
+    `punctured` lists the bits that are not sent. The arrays are checked once and then read-only,
+    which is what lets the kernels trust them.
+    """
+
+    length: int
+    indptr: Integers
+    indices: Integers
+    punctured: Integers = field(default_factory=lambda: np.zeros(0, np.int32))
+
+    def __post_init__(self) -> None:
+        for name in ("indices", "punctured"):
+            bits = np.asarray(getattr(self, name))
+            if bits.size and not 0 <= bits.min() <= bits.max() < self.length:
+                raise InputError(f"{name} must lie between 0 and {self.length - 1}")
+        for name, dtype in (("indptr", np.int64), ("indices", np.int32), ("punctured", np.int32)):
+            array = np.array(getattr(self, name), dtype)
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        ends = self.indptr[:1].tolist() + self.indptr[-1:].tolist()
+        if self.length < 1 or ends != [0, self.edges] or (self.check_degrees < 0).any():
+            raise InputError("indptr must rise from 0 to the number of edges")
+        if not self.to_sparse().sorted_indices().has_canonical_format:
+            raise InputError("a check holds the same bit twice")
+
+    @classmethod
+    def from_edges(cls, shape: tuple[int, int], checks: ArrayLike, bits: ArrayLike) -> Self:
+        """The matrix of `shape` (checks, bits) with a one at each (check, bit)."""
+        ones = np.ones(np.size(bits), np.int8)
+        matrix = sparse.csr_array((ones, (checks, bits)), shape=shape)
+        if matrix.nnz != ones.size:
+            raise InputError("a check holds the same bit twice")
+        return cls(shape[1], matrix.indptr, matrix.indices)
+
+    @classmethod
+    def from_dense(cls, matrix: ArrayLike) -> Self:
+        """From a [checks, bits] array of zeros and ones."""
+        bits = as_bits(matrix, "a parity-check matrix")
+        return cls.from_edges((bits.shape[0], bits.shape[1]), *np.nonzero(bits))
+
+    def to_sparse(self) -> sparse.csr_array:
+        """The matrix as scipy holds it."""
+        fits = np.int32 if self.edges < 1 << 31 else np.int64
+        parts = np.ones(self.edges, np.uint8), self.indices.copy(), self.indptr.astype(fits)
+        return sparse.csr_array(parts, shape=(self.checks, self.length))
+
+    def syndromes(self, words: ArrayLike) -> Bits:
+        """[..., checks]: H·word over GF(2), for words [..., length]."""
+        return np.asarray((self.to_sparse() @ as_bits(words, "a word").T).T & 1, np.uint8)
+
+    @property
+    def checks(self) -> int:
+        """The number of rows, independent or not."""
+        return len(self.indptr) - 1
+
+    @property
+    def edges(self) -> int:
+        """The number of ones."""
+        return len(self.indices)
+
+    @property
+    def sent_length(self) -> int:
+        """The number of bits that are not punctured."""
+        return self.length - len(self.punctured)
+
+    @property
+    def check_degrees(self) -> Integers:
+        """The weight of each row."""
+        return np.diff(self.indptr)
+
+    @property
+    def bit_degrees(self) -> Integers:
+        """The weight of each column."""
+        return np.bincount(self.indices, minlength=self.length)
