@@ -1,0 +1,156 @@
+"""What each code of a scheme sees, measured against Es/N0, for density evolution and design."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from math import floor
+
+import numpy as np
+from scipy.special import ndtri
+
+from lgsim.arrays import Floats, signs
+from lgsim.channels import DiscreteChannel
+from lgsim.ldpc import Ensemble, Subchannel, density
+from lgsim.ldpc.evolution import Family, feedback_densities
+from lgsim.schemes.histograms import bin_edges, histograms
+from lgsim.schemes.rates import BLOCK_STEPS, RateMeter, standard_errors
+from lgsim.schemes.scheme import Receiver, Scheme
+
+_DENSITY_GRID_DB, _CURVE_GRID_DB = 0.25, 0.5
+_PRIOR_LEVELS = 11
+_BINS = 8192
+_CURVE_STEPS = 1 << 17
+_BRACKETS_DB = np.arange(-2.0, 64.0, 4.0).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A scheme on a channel with its receiver, and how measurements on it are made."""
+
+    scheme: Scheme
+    channel: DiscreteChannel
+    receiver: Receiver
+    samples: int  # steps behind each density
+    seed: int
+
+    def rng(self, *key: int) -> np.random.Generator:
+        """The stream with this key. The same key at every Es/N0 makes measured curves smooth."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(0xDE516, *key)))
+
+
+def _interpolated(measure: Callable[[float], Floats], grid_db: float) -> Callable[[float], Floats]:
+    """Measures on a fixed grid, only where asked, so no value depends on what was asked before."""
+    at_index = cache(lambda index: measure(index * grid_db))
+
+    def between(esn0_db: float) -> Floats:
+        below = floor(esn0_db / grid_db)
+        share = esn0_db / grid_db - below
+        above = at_index(below + 1) if share else 0
+        return np.asarray((1 - share) * at_index(below) + share * above)
+
+    return between
+
+
+class RateCurves:
+    """The code rate that each code's subchannel allows against Es/N0, from a small sample."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._at = _interpolated(self._measure, _CURVE_GRID_DB)
+
+    def _measure(self, esn0_db: float) -> Floats:
+        system, scheme = self._system, self._system.scheme
+        meter = RateMeter(scheme, system.channel.at(esn0_db), system.receiver)
+        counts = meter.measure(system.rng(0), min(system.samples, _CURVE_STEPS) * scheme.period)
+        blocks, planes = int(counts["units"]), slice(3, 3 + len(scheme.planes))
+        rates = 1 - scheme.plane_entropies + counts["sums"][planes] / blocks
+        errors = standard_errors(counts["sums"], counts["squares"], blocks)[planes]
+        by_code = np.array([rates, errors**2 * blocks * BLOCK_STEPS]).reshape(
+            2, len(scheme.groups), -1
+        )
+        return np.asarray(by_code.mean(axis=2))
+
+    def rates(self, esn0_db: float) -> Floats:
+        """[codes]: bits per code bit."""
+        return np.asarray(np.clip(self._at(esn0_db)[0], 0, 1))
+
+    def spread_db(self, code: int, esn0_db: float, length: int) -> float:
+        """How much the quality of one frame of the channel varies, as a standard deviation in dB."""
+        slope = self.rates(esn0_db + 0.25)[code] - self.rates(esn0_db - 0.25)[code]
+        return float(min(np.sqrt(self._at(esn0_db)[1, code] / length) / max(2 * slope, 1e-6), 2.0))
+
+    def where(self, reached: Callable[[Floats], bool]) -> float | None:
+        """The least Es/N0 at which the rates meet a condition, or None if they never do."""
+        # A mismatched detector gets worse again at high SNR, so the bracket is found from below.
+        high = next((x for x in _BRACKETS_DB if reached(self.rates(x))), None)
+        if high is None:
+            return None
+        step = 32.0 if high == _BRACKETS_DB[0] else 2.0
+        while step > 1e-3:
+            high -= step * reached(self.rates(high - step))
+            step /= 2
+        return high
+
+
+def measured_family(system: System, code: int, priors: Floats | None = None) -> Family:
+    """The code's subchannel against Es/N0, with the earlier codes known.
+
+    With turbo iterations the detector is run on priors of rising quality: Gaussian ones, or those
+    with the densities `priors` [levels, planes, bins].
+    """
+    scheme, turbo = system.scheme, system.receiver.turbo_iterations
+    if turbo and priors is None:
+        levels = [density.gaussian_with(x) for x in np.linspace(0, 1, _PRIOR_LEVELS)]
+        priors = np.repeat(np.array(levels)[:, None], len(scheme.groups[code]), axis=1)
+    densities = _interpolated(
+        lambda esn0_db: _densities(system, code, esn0_db, priors), _DENSITY_GRID_DB
+    )
+    # A decoder that can always get this far ahead of its last priors needs no more passes.
+    return lambda esn0_db: Subchannel(densities(esn0_db), lag=1 / (turbo + 1))
+
+
+def matched_family(
+    system: System, code: int, rough: Family, ensemble: Ensemble, esn0_db: float
+) -> Family:
+    """The family again, with the detector fed what this ensemble's decoder really sends it."""
+    if not system.receiver.turbo_iterations:
+        return rough
+    return measured_family(system, code, feedback_densities(ensemble, rough(esn0_db)))
+
+
+@lru_cache(maxsize=2)
+def _normal_quantiles(count: int) -> Floats:
+    return np.asarray(ndtri((np.arange(count) + 0.5) / count), np.float32)
+
+
+def _densities(system: System, code: int, esn0_db: float, priors: Floats | None) -> Floats:
+    """[prior levels, planes, bins]."""
+    scheme, channel, rng = system.scheme, system.channel.at(esn0_db), system.rng(1)
+    equalizer, steps = (
+        scheme.equalizer(code, channel, system.receiver),
+        min(system.samples, 1 << 18),
+    )
+    counts = np.zeros((1 if priors is None else len(priors), len(scheme.groups[code]), _BINS))
+    for _ in range(-(-system.samples // steps)):
+        planes = scheme.draw(rng, steps)
+        symbols, bits = scheme.modulate(planes), planes[list(scheme.groups[code])]
+        # Shuffled quantiles, turned with the symbols, are as good as noise and vary much less.
+        noise = rng.permutation(_normal_quantiles(len(symbols))) * np.copysign(1, symbols)
+        seen = equalizer.observe(
+            channel.filter(symbols) + noise * channel.noise_variance**0.5, planes
+        )
+        if priors is None:
+            counts[0] += histograms(seen.llrs(), bits, _BINS)
+            continue
+        cells = rng.integers(density.SAMPLING_CELLS, size=bits.shape)
+        for level, shapes in enumerate(priors):
+            drawn = [
+                density.quantiles(shape).take(row) for shape, row in zip(shapes, cells, strict=True)
+            ]
+            counts[level] += histograms(seen.llrs(np.array(drawn) * signs(bits)), bits, _BINS)
+    edges = bin_edges(_BINS)
+    return np.asarray(
+        np.apply_along_axis(
+            lambda c: Subchannel.from_histogram(c, edges).densities[0, 0], 2, counts
+        )
+    )

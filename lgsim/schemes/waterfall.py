@@ -1,0 +1,79 @@
+"""Where a code of finite length starts to work.
+
+Its frame error rate is close to Q((Es/N0 − median) / spread) in decibels. Scaling laws give a
+first estimate of both from the threshold and the channel's dispersion, and a few simulated frames,
+each placed where it tells most, correct them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from lgsim.schemes.link import Link
+
+_GRAPH_SPREAD = 1.2  # the random graph adds to the spread of the channel
+_SHIFT_SPREADS = 1.7  # of the median above the threshold
+_TRIAL_BITS = 1_600_000
+_FEWEST_TRIALS, _MOST_TRIALS, _MOST_FRAMES = 6, 16, 32
+_STUCK = 1e-3  # a frame with more bit errors than this is in the waterfall, not the floor
+
+
+@dataclass(frozen=True)
+class Waterfall:
+    """The Es/N0 in dB at which half the frames fail, its standard error, and the spread."""
+
+    median_db: float
+    spread_db: float
+    stderr_db: float
+
+    def at(self, fer: float) -> float:
+        """The Es/N0 in dB for a frame error rate."""
+        return float(self.median_db - self.spread_db * ndtri(fer))
+
+
+def scaling_estimate(threshold_db: float, channel_spread_db: float) -> Waterfall:
+    """From the threshold, and from how much the quality of one frame of the channel varies."""
+    spread = max(_GRAPH_SPREAD * channel_spread_db, 1e-3)
+    return Waterfall(threshold_db + _SHIFT_SPREADS * spread, spread, spread + 0.03)
+
+
+def simulated(link: Link, length: int, estimate: Waterfall, rng: np.random.Generator) -> Waterfall:
+    """The estimate after Bayesian updates with frames of the link's one code."""
+    offsets = np.sinh(np.linspace(-5, 5, 601))[:, None]
+    medians = estimate.median_db + estimate.stderr_db * offsets
+    log_spreads = np.linspace(-0.7, 0.9, 17)
+    spreads = estimate.spread_db * np.exp(log_spreads)
+    # Cauchy tails let a poor decoder or an odd matrix overrule the estimate.
+    belief = -np.log1p(offsets**2) / 2 - log_spreads**2 / (2 * 0.2**2)
+    trials = int(np.clip(_TRIAL_BITS // length, _FEWEST_TRIALS, _MOST_TRIALS))
+    frames = int(np.clip(_TRIAL_BITS // (length * trials), 1, _MOST_FRAMES))
+    for trial in range(trials):
+        esn0_db = estimate.median_db + estimate.spread_db * (trial % 2) * (1 if frames > 1 else 0.5)
+        failures = int(
+            (link.simulate(esn0_db, rng, frames).bit_errors > _STUCK * link.data_bits[0]).sum()
+        )
+        margins = (esn0_db - medians) / spreads
+        belief = belief + failures * log_ndtr(-margins) + (frames - failures) * log_ndtr(margins)
+        weights = np.exp(belief - belief.max())
+        weights /= weights.sum()
+        low, middle, high = np.interp(
+            ndtr([-1, 0, 1]), np.cumsum(weights.sum(axis=1)), medians[:, 0]
+        )
+        estimate = Waterfall(
+            float(middle), float(weights.sum(axis=0) @ spreads), float(high - low) / 2
+        )
+    return estimate
+
+
+def system_point(waterfalls: Sequence[Waterfall], fer: float) -> float:
+    """The Es/N0 in dB at which a frame, which needs all its codes, fails this often."""
+
+    def surplus(esn0_db: float) -> float:
+        success = sum(log_ndtr((esn0_db - w.median_db) / w.spread_db) for w in waterfalls)
+        return float(success - np.log1p(-fer))
+
+    low, high = (max(w.at(rate) for w in waterfalls) for rate in (fer, fer / len(waterfalls)))
+    return float(brentq(surplus, low - 1e-3, high + 1e-3))
