@@ -1,0 +1,152 @@
+"""The commands that read results files, or write files for people."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+from importlib import resources
+from pathlib import Path
+
+import click
+import numpy as np
+
+from lgsim import limits
+from lgsim.cli.compute import emit
+from lgsim.errors import InputError
+from lgsim.experiment import read_results
+from lgsim.experiment.results import ResultsFile
+from lgsim.experiment.setting import Setting
+from lgsim.experiment.spec import load_spec
+from lgsim.experiment.stages import STAGES
+from lgsim.modulation import n_type
+from lgsim.modulation.ask import ask_points
+from lgsim.modulation.estimation import good_sequence
+from lgsim.report import exports, progress, text
+from lgsim.schemes.bicm import BitInterleaved
+
+
+def bundled() -> dict[str, str]:
+    """The text of every bundled file, by name."""
+    entries = (
+        entry
+        for entry in resources.files("lgsim.configs").iterdir()
+        if entry.name.endswith((".yaml", ".csv"))
+    )
+    return {
+        entry.name: entry.read_text("utf-8")
+        for entry in sorted(entries, key=lambda entry: entry.name)
+    }
+
+
+def init(name: str | None, output: str | None, force: bool, as_json: bool) -> None:
+    """List the specs by their first comment, or write one with the tables that it names."""
+    files = bundled()
+    specs = {
+        key.removesuffix(".yaml"): content
+        for key, content in files.items()
+        if key.endswith(".yaml")
+    }
+    if name is None:
+        titles = {key: content.partition("\n")[0].lstrip("# ") for key, content in specs.items()}
+        lines = [f"{key:<{max(map(len, titles))}}  {title}" for key, title in titles.items()]
+        click.echo(text.as_json(titles) if as_json else "\n".join(lines))
+        click.echo("Write one out with `lgsim init NAME`, then `lgsim run NAME.yaml`.", err=True)
+        return
+    if (name := name.lower().removesuffix(".yaml")) not in specs:
+        nearest = "".join(f" did you mean {close}?" for close in get_close_matches(name, specs, 1))
+        raise InputError(f"there is no bundled spec {name!r};{nearest} `lgsim init` lists them")
+    path = Path(output or f"{name}.yaml")
+    path = path / f"{name}.yaml" if path.is_dir() else path
+    tables = [table for table in re.findall(r"[\w-]+\.csv", specs[name]) if table in files]
+    written = {path: specs[name]} | {path.with_name(table): files[table] for table in tables}
+    for target, content in written.items():
+        if target.exists() and not force and target.read_bytes() != content.encode():
+            raise InputError(
+                f"{target} exists; choose another name with -o, or replace it with --force"
+            )
+    for target, content in written.items():
+        target.write_text(content, "utf-8")
+    click.echo(
+        text.as_json({"files": list(map(str, written))})
+        if as_json
+        else "\n".join(map(str, written))
+    )
+
+
+def show(results: str, as_json: bool) -> None:
+    """Print every stage, and say which are unfinished or from another spec."""
+    file, summaries = ResultsFile(Path(results)), read_results(results)
+    emit(summaries, as_json)
+    reporter = progress.Log()
+    for name, complete in file.attributes("complete").items():
+        if not complete:
+            reporter.warn(f"{name} is unfinished; running its command again goes on with it")
+    for name in file.outdated():
+        reporter.warn(f"{name} was computed before the stages that it rests on were changed")
+
+
+def plot(
+    results: Sequence[str],
+    kinds: Sequence[str],
+    output: str | None,
+    suffix: str,
+    labels: Sequence[str],
+) -> None:
+    """One figure into a file, or all into a folder."""
+    from lgsim.report import plots
+
+    if labels and len(labels) != len(results):
+        raise InputError(f"give one --label for each of the {len(results)} results files")
+    names = labels or [Path(path).stem for path in results]
+    sources = [
+        plots.Source(ResultsFile(Path(path)), name)
+        for path, name in zip(results, names, strict=True)
+    ]
+    if not (available := plots.available_kinds(sources)):
+        raise InputError("these files hold nothing to plot yet")
+    target = Path(output or ".")
+    if target.suffix[1:].lower() in plots.FORMATS:
+        several = len(kinds) > 1
+        paths = {
+            kind: target.with_stem(f"{target.stem}-{kind}") if several else target
+            for kind in kinds or available[:1]
+        }
+    elif target.suffix and not target.is_dir():
+        raise InputError(f"cannot write {target}: the formats are {', '.join(plots.FORMATS)}")
+    else:
+        paths = {
+            kind: target / f"{Path(results[0]).stem}-{kind}.{suffix}" for kind in kinds or available
+        }
+    for path, figure in [(path, plots.draw(kind, sources)) for kind, path in paths.items()]:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        plots.save(figure, path)
+        click.echo(path)
+
+
+def export(results: str, output: str | None, label: str | None) -> None:
+    """Write everything, and list it."""
+    folder = Path(output or f"{Path(results).stem}-export")
+    for path in exports.export(ResultsFile(Path(results)), folder, label):
+        click.echo(path)
+
+
+def test_sequence(
+    spec: str, overrides: Sequence[str], output: str, chunk: int, chunks: int
+) -> None:
+    """Symbols ±1, ±3, ... with the distribution of the spec's scheme in every chunk."""
+    setting, path = Setting(load_spec(spec, overrides)), Path(output)
+    STAGES["scheme"].check(setting)
+    if not isinstance(scheme := setting.preview, BitInterleaved):
+        setting.loaded.fail("scheme", "a test sequence needs the ASK of bicm or pas")
+    if path.suffix.lower() not in (".csv", ".npy") or chunk * chunks > limits.CAPTURE_SAMPLES:
+        raise InputError(
+            f"a test sequence is a .csv or .npy file of at most {limits.CAPTURE_SAMPLES} symbols"
+        )
+    indices = good_sequence(
+        n_type(scheme.source.probabilities, chunk), chunks, setting.rng("test-sequence")
+    )
+    symbols = ask_points(scheme.source.order).astype(np.int16)[indices]
+    if path.suffix.lower() == ".npy":
+        np.save(path, symbols)
+    else:
+        exports.write_csv(path, ["sent"], symbols[:, None])
+    click.echo(path)

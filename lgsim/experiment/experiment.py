@@ -1,0 +1,176 @@
+"""Stages, and the experiment that computes, reuses and stores them."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from lgsim import _ext
+from lgsim.experiment.results import Result, ResultsFile
+from lgsim.experiment.runner import Shard
+from lgsim.experiment.setting import Setting, fingerprint
+from lgsim.experiment.workers import Cluster, Threads
+from lgsim.schemes.scheme import Scheme
+
+
+class Reporter:
+    """Hears how the work is going. This one says nothing."""
+
+    def note(self, text: str) -> None:
+        """One line of the log."""
+
+    def warn(self, text: str) -> None:
+        """Something that the user should know about the results."""
+
+    @contextmanager
+    def task(
+        self, title: str, total: int | None, unit: str
+    ) -> Iterator[Callable[[int, str], None]]:
+        """A long job. It is given a function to call with the units done so far and a remark."""
+        yield lambda done, remark: None
+
+
+class Stage(ABC):
+    """One step from spec to result. Storing, reuse and printing are the same for all."""
+
+    name: str
+    revision = 1  # raised when the same inputs would give another result
+    extends = False  # a stored result is a start, to which this run's sweep and limits may add
+
+    def needs(self, setting: Setting) -> tuple[str, ...]:
+        """The stages whose results this one reads."""
+        return ()
+
+    @abstractmethod
+    def check(self, setting: Setting) -> dict[str, Any]:
+        """Refuse bad input before any work starts. Returns the sizes that the spec implies."""
+
+    @abstractmethod
+    def inputs(self, experiment: "Experiment") -> object:
+        """Everything that the result depends on."""
+
+    @abstractmethod
+    def compute(self, experiment: "Experiment", stored: Result | None) -> Result:
+        """The result. `stored` is earlier work on the same inputs."""
+
+    def combine(self, own: Result, saved: Result) -> Result:
+        """What to store when the file already has a result for the same inputs."""
+        return saved if saved.complete and not own.complete else own
+
+
+def plan(setting: Setting, stages: Mapping[str, Stage], names: Iterable[str]) -> list[str]:
+    """The named stages, each after those that it needs."""
+    ordered = [
+        stage
+        for name in names
+        for stage in (*plan(setting, stages, stages[name].needs(setting)), name)
+    ]
+    return list(dict.fromkeys(ordered))
+
+
+def preflight(
+    setting: Setting, stages: Mapping[str, Stage], names: Iterable[str]
+) -> dict[str, Any]:
+    """Check every stage that the named ones take, and return the sizes that they imply."""
+    _ext.instruction_set()
+    return {
+        key: size
+        for name in plan(setting, stages, names)
+        for key, size in stages[name].check(setting).items()
+    }
+
+
+@dataclass(eq=False)
+class Experiment:
+    """One run of a spec into a results file."""
+
+    setting: Setting
+    stages: Mapping[str, Stage]
+    file: ResultsFile
+    threads: Threads
+    reporter: Reporter = field(default_factory=Reporter)
+    cluster: Cluster | None = None
+    shard: Shard = field(default_factory=Shard)
+    design_file: ResultsFile | None = None  # where finished stages may be borrowed from
+    results: dict[str, Result] = field(default_factory=dict, init=False)
+    borrowed: set[str] = field(default_factory=set, init=False)
+    _keys: dict[str, str] = field(default_factory=dict, init=False)
+
+    def run(self, names: Sequence[str]) -> dict[str, Any]:
+        """The JSON of the named stages."""
+        preflight(self.setting, self.stages, names)
+        self.file.require_writable()
+        for name in plan(self.setting, self.stages, names):
+            self._obtain(self.stages[name])
+        return self.summaries(names)
+
+    def summaries(self, names: Sequence[str]) -> dict[str, Any]:
+        """The JSON of those named stages that have any so far."""
+        return {
+            name: self.results[name].summary
+            for name in names
+            if name in self.results and self.results[name].summary
+        }
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        """The scheme with the choices of the `scheme` stage."""
+        return self.setting.spec.scheme.build(self.results["scheme"].summary)
+
+    def key(self, name: str) -> str:
+        """The hash of a stage's inputs. The stages that it needs must have their results."""
+        if name not in self._keys:
+            stage = self.stages[name]
+            inputs = json.dumps(
+                [name, stage.revision, fingerprint(stage.inputs(self))], sort_keys=True
+            )
+            self._keys[name] = hashlib.sha256(inputs.encode()).hexdigest()[:24]
+        return self._keys[name]
+
+    def borrow(self, name: str) -> bool:
+        """Take a finished stage from the design file, if that has one for the same inputs."""
+        found = self.design_file and self.design_file.read(name, self.key(name))
+        if found and found.complete:
+            self.results[name] = found
+            self.borrowed.add(name)
+        return name in self.borrowed
+
+    def _obtain(self, stage: Stage) -> None:
+        name = stage.name
+        stored = self.file.read(name, self.key(name))
+        if stored and stored.complete and not stage.extends:
+            self.results[name] = stored
+            self.reporter.note(f"{name}: reused from {self.file.path}")
+        elif self.design_file and not stage.extends and self.borrow(name):
+            self.reporter.note(f"{name}: taken from {self.design_file.path}")
+        else:
+            self.reporter.note(
+                f"{name}: {'going on from ' + str(self.file.path) if stored else 'computing'}"
+            )
+            self.record(name, stage.compute(self, stored))
+        for warning in self.results[name].summary.get("warnings", ()):
+            self.reporter.warn(f"{name}: {warning}")
+
+    def record(self, name: str, result: Result) -> None:
+        """Keep a stage's result, finished or not, and save it."""
+        spec, key = self.setting.loaded.to_yaml(), self.key(name)
+        parents = {
+            parent: self.key(parent) for parent in plan(self.setting, self.stages, [name])[:-1]
+        }
+        own = self.results[name] = replace(result, key=key, spec=spec, rests_on=parents)
+
+        def to_store() -> dict[str, Result]:
+            saved = (
+                self.file.read(name, key) if self.stages[name].extends or not own.complete else None
+            )
+            latest = self.stages[name].combine(own, saved).stamped_like(own) if saved else own
+            # Another run may have replaced the stages that this result rests on.
+            kept = self.file.attributes("key")
+            lost = [n for n in parents if n not in self.borrowed and kept.get(n) != parents[n]]
+            return {n: self.results[n] for n in lost} | {name: latest}
+
+        self.file.save(spec, to_store)

@@ -1,0 +1,144 @@
+"""The stages that need only the channel: `capacity` and `discretize`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lgsim.arrays import from_db
+from lgsim.channels import WaterFilling, water_fill
+from lgsim.experiment.experiment import Experiment, Stage
+from lgsim.experiment.results import Result
+from lgsim.experiment.setting import OperatingPoint, Setting
+from lgsim.experiment.trees import Tree
+
+_PLOTTED_FREQUENCIES = 1200
+_LISTED_TRUNCATIONS = 12
+_NOTABLE_LOSS = 0.02
+
+
+class CapacityStage(Stage):
+    name = "capacity"
+
+    def _points(self, setting: Setting) -> tuple[str, list[OperatingPoint]]:
+        """The key that is to blame for the points, and the points."""
+        section = setting.spec.capacity
+        if units := ["rate"] if section.rate else section.given_units():
+            return f"capacity.{units[0]}", [
+                (units[0], value) for value in getattr(section, units[0])
+            ]
+        unit, value = setting.design_point
+        return "design_point", [
+            ("esn0_db", setting.design_esn0_db) if unit == "ebn0_db" else (unit, value)
+        ]
+
+    def check(self, setting: Setting) -> dict[str, Any]:
+        key, points = self._points(setting)
+        with setting.loaded.blaming("capacity.input"):
+            setting.spec.capacity.input.check(setting)
+        with setting.loaded.blaming(key):
+            for point in {min(points), max(points)}:
+                setting.spec.capacity.input.check_point(setting, *point)
+        return {"capacity_points": len(points)}
+
+    def inputs(self, experiment: Experiment) -> object:
+        spec = experiment.setting.spec
+        return spec.channel, spec.capacity.input, self._points(experiment.setting)[1], spec.seed
+
+    def compute(self, experiment: Experiment, stored: Result | None) -> Result:
+        setting, constraint = experiment.setting, experiment.setting.spec.capacity.input
+        key, points = self._points(setting)
+        with setting.loaded.blaming(key):
+            rows = experiment.threads.map(
+                lambda point: constraint.capacity(setting, *point), points
+            )
+        shown = rows[len(rows) // 2]["esn0_db"]
+        picture = _picture(setting, setting.water_fill("esn0_db", shown))
+        return Result({"input": constraint.type, "points": rows}, {"water_filling": picture})
+
+
+def _picture(setting: Setting, filling: WaterFilling) -> Tree:
+    knots = setting.spectrum.knots
+    frequencies = np.linspace(
+        knots[0], min(1.4 * filling.bands.max(), knots[-1]), _PLOTTED_FREQUENCIES
+    )
+    return {
+        "frequencies": frequencies,
+        "gains": setting.spectrum.gain(frequencies),
+        "level": filling.level,
+        "esn0_db": filling.esn0_db,
+        "in_hertz": setting.continuous,
+    }
+
+
+class DiscretizeStage(Stage):
+    name = "discretize"
+
+    def check(self, setting: Setting) -> dict[str, Any]:
+        return {"channel_taps": len(setting.channel.taps), "design_esn0_db": setting.design_esn0_db}
+
+    def inputs(self, experiment: Experiment) -> object:
+        return experiment.setting.effective_snr_inputs()
+
+    def compute(self, experiment: Experiment, stored: Result | None) -> Result:
+        setting = experiment.setting
+        channel = setting.channel.at(setting.design_esn0_db)
+        rate = channel.gaussian_rate()
+        capacity = water_fill(
+            setting.spectrum, power=from_db(channel.esn0_db) * channel.symbol_rate
+        )
+        best = capacity.bits_per_second / channel.symbol_rate
+        truncations = []
+        for taps in range(1, min(len(channel.taps), _LISTED_TRUNCATIONS) + 1):
+            cut = channel.truncated(taps)
+            truncations.append(
+                {
+                    "taps": taps,
+                    "energy": float(cut.taps @ cut.taps / (channel.taps @ channel.taps)),
+                    "bits_per_dim": replace(
+                        cut, noise_variance=channel.noise_variance
+                    ).gaussian_rate(),
+                    "loss_bits_per_dim": max(rate - cut.gaussian_rate(), 0.0),
+                }
+            )
+        summary = setting.describe(channel.esn0_db, rate) | {
+            "taps": channel.taps.tolist(),
+            "noise_variance": channel.noise_variance,
+            "bits_per_dim": rate,
+            "capacity_bits_per_dim": best,
+            "loss_bits_per_dim": best - rate,
+            "loss_db": channel.esn0_db - setting.capacity_limits(rate)["gap_db"],
+            "truncations": truncations,
+        }
+        if setting.continuous:
+            summary |= {
+                "symbol_rate_hz": channel.symbol_rate,
+                "band_hz": [channel.band_start, channel.band_start + channel.symbol_rate / 2],
+                "bits_per_second": rate * channel.symbol_rate,
+                "capacity_bits_per_second": capacity.bits_per_second,
+                "warnings": _warnings(setting, capacity, summary),
+            }
+        return Result(summary, {"taps": channel.taps, "noise_variance": channel.noise_variance})
+
+
+def _warnings(setting: Setting, capacity: WaterFilling, summary: dict[str, Any]) -> list[str]:
+    cost = f"the model is {round(summary['loss_db'], 3) + 0:.3f} dB from capacity"
+    bands, found = capacity.bands, []
+    if len(bands) > 1:
+        found.append(
+            f"water-filling uses {len(bands)} bands, which one carrier cannot follow; {cost}"
+        )
+    elif bands[0, 0] > 0:
+        found.append(f"the band starts at {bands[0, 0]:.4g} Hz, so it is shifted to DC; {cost}")
+    if bands[-1, 1] >= setting.spectrum.knots[-1] and bands[-1, 1] != getattr(
+        setting.channel_model, "max_frequency", None
+    ):
+        found.append(
+            f"the band runs into the end of the data at {bands[-1, 1]:.4g} Hz, past which nothing is sent; {cost}"
+        )
+    if abs(summary["loss_bits_per_dim"]) > _NOTABLE_LOSS * summary["capacity_bits_per_dim"]:
+        found.append(
+            f"the model gives {summary['bits_per_dim']:.4g} bit/dim, but the capacity is "
+            f"{summary['capacity_bits_per_dim']:.4g}; the response may need more discretize.taps"
+        )
+    return found

@@ -1,0 +1,245 @@
+"""The `codes` stage, which holds the parity-check matrices: read, built or designed."""
+
+import hashlib
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, wait
+from typing import Any
+
+import numpy as np
+
+from lgsim import limits
+from lgsim.errors import InputError
+from lgsim.experiment.experiment import Experiment, Stage
+from lgsim.experiment.results import Result
+from lgsim.experiment.setting import Setting
+from lgsim.experiment.stages.scheme import system_inputs
+from lgsim.experiment.trees import Tree
+from lgsim.ldpc import Ensemble, ParityChecks, build_graph
+from lgsim.ldpc.ensemble import Distribution, mean_degree
+from lgsim.ldpc.graph import degree_sequences
+from lgsim.schemes.design import FEWEST_CHECKS, Brief, Draft, design_codes
+from lgsim.schemes.scheme import Scheme
+from lgsim.schemes.subchannels import System
+from lgsim.signals import raise_if_stopped
+
+_DESIGNED_EDGES_PER_BIT = 7
+_BYTES_PER_EDGE, _BYTES_PER_BIT = 40, 100  # at the peak of building and simulating
+_SHORTEST_DESIGN = 24
+
+
+def system_of(experiment: Experiment) -> System:
+    """The scheme on its channel, as design and analysis measure it."""
+    setting, scheme = experiment.setting, experiment.scheme
+    length, codes = setting.code_length(len(scheme.groups[0])), setting.spec.codes
+    # The thresholds of given distributions are figures of their own, whatever the length.
+    samples = codes.samples or int(
+        np.clip(20 * length, 1_000_000 if codes.given else 100_000, 2_000_000)
+    )
+    return System(scheme, setting.channel, setting.receiver, samples, setting.spec.seed)
+
+
+def stored_matrices(result: Result) -> list[ParityChecks]:
+    """The matrices of a finished `codes` stage."""
+    return [ParityChecks(**tree) for tree in result.data["matrices"]]
+
+
+def _is_uncoded(setting: Setting, scheme: Scheme) -> bool:
+    return abs((scheme.mean_code_rate(setting.target_rate) or 0) - 1) < 1e-9
+
+
+class CodesStage(Stage):
+    name = "codes"
+
+    def needs(self, setting: Setting) -> tuple[str, ...]:
+        return ("scheme",)
+
+    def check(self, setting: Setting) -> dict[str, Any]:
+        scheme, codes = setting.preview, setting.spec.codes
+        if scheme:
+            setting.require_code_count(scheme)
+        length = setting.code_length(len(scheme.groups[0]) if scheme else 1)
+        count = len(scheme.groups) if scheme else len(codes.given or ()) or 2
+        with setting.loaded.blaming("codes.length"):
+            memory = _require_memory(setting, length, count)
+        if codes.given:
+            _check_given(setting, scheme, length)
+        elif scheme:
+            _check_brief(setting, scheme, length)
+        return {
+            "code_length": length,
+            **({"codes": count} if scheme else {}),
+            "memory_bytes": memory,
+        }
+
+    def inputs(self, experiment: Experiment) -> object:
+        setting, codes = experiment.setting, experiment.setting.spec.codes
+        length = setting.code_length(len(experiment.scheme.groups[0]))
+        if codes.given:
+            return codes.given, length, setting.spec.seed
+        open_rate = experiment.scheme.mean_code_rate(setting.target_rate) is None
+        return (
+            system_inputs(experiment),
+            codes,
+            length,
+            setting.target_rate,
+            open_rate and round(setting.design_esn0_db, 6),
+        )
+
+    def compute(self, experiment: Experiment, stored: Result | None) -> Result:
+        setting, scheme = experiment.setting, experiment.scheme
+        length, rounds = setting.code_length(len(scheme.groups[0])), _Rounds(experiment, stored)
+        with setting.loaded.blaming("codes"):
+            if setting.spec.codes.given:
+                matrices = _given(setting, length, rounds)
+            elif _is_uncoded(setting, scheme):
+                matrices = [ParityChecks(length, np.zeros(1, int), np.zeros(0, int))] * len(
+                    scheme.groups
+                )
+            else:
+                codes, rate = setting.spec.codes, scheme.mean_code_rate(setting.target_rate)
+                esn0_db = None if rate else setting.design_esn0_db
+                brief = Brief(length, rate, esn0_db, codes.max_degree, codes.iterations)
+                matrices = design_codes(system_of(experiment), brief, rounds.run)
+        return Result(
+            {"digest": _digest(matrices)}, {"matrices": [dict(vars(matrix)) for matrix in matrices]}
+        )
+
+
+def _require_memory(setting: Setting, length: int, count: int) -> int:
+    edges = sum(matrix.edges for matrix in setting.given_matrices.values())
+    ensembles = [code.ensemble() for code in setting.spec.codes.given or ()]
+    degrees = (
+        [mean_degree(e.variable) for e in ensembles if e]
+        if ensembles
+        else [_DESIGNED_EDGES_PER_BIT] * count
+    )
+    memory = int(
+        _BYTES_PER_EDGE * (edges + length * sum(degrees)) + _BYTES_PER_BIT * length * count
+    )
+    need = f"codes of length {length:.4g} would need {limits.format_bytes(memory)} of memory"
+    if length > limits.CODE_LENGTH or length * max(degrees, default=0) > limits.CODE_EDGES:
+        raise InputError(
+            f"{need}; the limits are {limits.CODE_LENGTH} bits and {limits.CODE_EDGES} edges. Use a shorter code"
+        )
+    if memory > limits.available_memory():
+        raise InputError(
+            f"{need}, but there are {limits.format_bytes(limits.available_memory())}. Use a shorter code"
+        )
+    return memory
+
+
+def _check_given(setting: Setting, scheme: Scheme | None, length: int) -> None:
+    for index, code in enumerate(setting.spec.codes.given or ()):
+        with setting.loaded.blaming(f"codes.given.{index}"):
+            if ensemble := code.ensemble():
+                degree_sequences(ensemble, length)
+            elif scheme:
+                scheme.payload(setting.given_matrices[index])
+    asked, rate = setting.target_rate, setting.nominal_rate
+    if asked and rate and abs(asked - rate) > 0.01 * asked + 4 / length:
+        setting.loaded.fail(
+            "scheme.rate",
+            f"the given codes carry {rate:.4g} bits per symbol, not {asked:g}; leave this out",
+        )
+
+
+def _check_brief(setting: Setting, scheme: Scheme, length: int) -> None:
+    rate, code_rate = setting.target_rate, scheme.mean_code_rate(setting.target_rate)
+    if _is_uncoded(setting, scheme):
+        return
+    with setting.loaded.blaming("codes.rate" if setting.spec.codes.rate else "scheme.rate"):
+        if rate and rate >= scheme.entropy:
+            raise InputError(
+                f"this scheme cannot carry the rate {rate:g}; it must be below {scheme.entropy:.4g}"
+            )
+        if rate:
+            setting.require_capacity(rate)
+    if code_rate is None:
+        setting.effective_snr_db()
+    shortest = max(_SHORTEST_DESIGN, FEWEST_CHECKS / min(code_rate or 0.5, 1 - (code_rate or 0.5)))
+    if length < shortest:
+        setting.loaded.fail(
+            "codes.length",
+            f"a design at this rate needs a length of {np.ceil(shortest):.0f} or more",
+        )
+
+
+def _given(setting: Setting, length: int, rounds: "_Rounds") -> list[ParityChecks]:
+    given, matrices = setting.spec.codes.given or (), dict(setting.given_matrices)
+    ensembles = [
+        (index, ensemble) for index, code in enumerate(given) if (ensemble := code.ensemble())
+    ]
+
+    def build(place: int) -> Draft:
+        index, ensemble = ensembles[place]
+        return Draft(ensemble, 0, 0, build_graph(ensemble, length, setting.rng("graph", index)))
+
+    for (index, _), draft in zip(
+        ensembles, rounds.run("matrices", build, len(ensembles)), strict=True
+    ):
+        assert draft.matrix
+        matrices[index] = draft.matrix
+    return [matrices[index] for index in range(len(given))]
+
+
+def _digest(matrices: list[ParityChecks]) -> str:
+    digest = hashlib.sha256()
+    for matrix in matrices:
+        for part in (
+            np.array([matrix.length, matrix.checks]),
+            matrix.indptr,
+            matrix.indices,
+            matrix.punctured,
+        ):
+            digest.update(part.astype("<i8").tobytes())
+    return digest.hexdigest()[:24]
+
+
+class _Rounds:
+    """Runs the jobs of a round side by side, and saves after each code."""
+
+    def __init__(self, experiment: Experiment, stored: Result | None) -> None:
+        self._experiment = experiment
+        self._saved: Tree = dict(stored.data["drafts"]) if stored else {}
+
+    def run(self, title: str, job: Callable[[int], Draft], count: int) -> list[Draft]:
+        experiment, names = self._experiment, [f"{title}-{code}" for code in range(count)]
+        running = {
+            experiment.threads.submit(job, code): name
+            for code, name in enumerate(names)
+            if name not in self._saved
+        }
+        with experiment.reporter.task(f"codes: {title}", count, "codes") as update:
+            while running:
+                raise_if_stopped()
+                for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                    self._saved[running.pop(future)] = _draft_tree(future.result())
+                    experiment.record(
+                        "codes", Result({}, {"drafts": dict(self._saved)}, complete=False)
+                    )
+                update(count - len(running), "")
+        # Fresh drafts take the same way as stored ones, so that resuming changes no digit.
+        return [_draft_from(self._saved[name]) for name in names]
+
+
+def _draft_tree(draft: Draft) -> Tree:
+    def table(distribution: Distribution) -> np.ndarray:
+        return np.array(list(distribution.items()))
+
+    ensemble = draft.ensemble
+    return {
+        "blocks": [table(block) for block in ensemble.blocks or (ensemble.variable,)],
+        "check": table(ensemble.check),
+        "design_db": draft.design_db,
+        "working_db": draft.working_db,
+        "matrix": draft.matrix and dict(vars(draft.matrix)),
+    }
+
+
+def _draft_from(tree: Tree) -> Draft:
+    check, *blocks = (
+        {int(degree): share for degree, share in table}
+        for table in (tree["check"], *tree["blocks"])
+    )
+    matrix = ParityChecks(**tree["matrix"]) if tree.get("matrix") else None
+    return Draft(Ensemble.from_blocks(blocks, check), tree["design_db"], tree["working_db"], matrix)

@@ -1,0 +1,188 @@
+"""The `design-codes` stage: what the codes are, and what they can be expected to do."""
+
+from typing import Any
+
+from lgsim.experiment.experiment import Experiment, Stage
+from lgsim.experiment.results import Result
+from lgsim.experiment.setting import Setting
+from lgsim.experiment.stages.codes import stored_matrices, system_of
+from lgsim.experiment.stages.scheme import system_inputs
+from lgsim.ldpc import Ensemble, ParityChecks
+from lgsim.ldpc.ensemble import Distribution
+from lgsim.schemes import analysis
+from lgsim.schemes.link import LinkOptions
+from lgsim.schemes.subchannels import RateCurves, System
+from lgsim.schemes.waterfall import system_point
+
+_HEADLINE_FER = 0.1
+_CURVE_FERS = (0.9, 0.5, 0.1, 0.01, 0.001)
+_KEYS_TO_CHANGE = {
+    "spectrum": "design_point",
+    "constellation": "scheme",
+    "truncation": "detector.taps",
+    "time_levels": "scheme.levels, detector.turbo_iterations",
+    "code_threshold": "codes.max_degree, codes.iterations",
+    "finite_length": "codes.length, decoder.iterations",
+}
+
+
+class DesignStage(Stage):
+    name = "design-codes"
+
+    def needs(self, setting: Setting) -> tuple[str, ...]:
+        return ("codes",)
+
+    def check(self, setting: Setting) -> dict[str, Any]:
+        return {}
+
+    def inputs(self, experiment: Experiment) -> object:
+        spec = experiment.setting.spec
+        return (
+            system_inputs(experiment),
+            experiment.results["codes"].summary["digest"],
+            spec.codes,
+            spec.decoder,
+        )
+
+    def compute(self, experiment: Experiment, stored: Result | None) -> Result:
+        setting, system = experiment.setting, system_of(experiment)
+        matrices, curves = stored_matrices(experiment.results["codes"]), RateCurves(system)
+        options = LinkOptions(**setting.spec.decoder.model_dump(), source="coset")
+        ensembles = [
+            _ensemble(setting, system, code, matrix) for code, matrix in enumerate(matrices)
+        ]
+        payloads = experiment.threads.map(system.scheme.payload, matrices)
+        steps = matrices[0].sent_length // len(system.scheme.groups[0])
+        rate = sum(payload.data_bits for payload in payloads) / (steps * system.scheme.period)
+
+        def analyze(code: int) -> analysis.CodeAnalysis:
+            return analysis.analyze_code(
+                system, curves, code, matrices[code], ensembles[code], options
+            )
+
+        found = experiment.threads.map(analyze, range(len(matrices)))
+        codes = [
+            _describe_code(matrix, payload.encoder.dimension, ensemble)
+            | _describe_points(setting, rate, code)
+            for matrix, payload, ensemble, code in zip(
+                matrices, payloads, ensembles, found, strict=True
+            )
+        ]
+        summary = {"rate": rate, "scheme": experiment.results["scheme"].summary, "codes": codes}
+        summary |= (
+            _describe_system(experiment, system, rate, found) | experiment.results["codes"].summary
+        )
+        return Result(summary, {"evolution": [code.entropies for code in found]})
+
+
+def _ensemble(setting: Setting, system: System, code: int, matrix: ParityChecks) -> Ensemble | None:
+    """The distributions as given, or else those that the matrix has."""
+    if (given := setting.spec.codes.given) and (ensemble := given[code].ensemble()):
+        return ensemble
+    return Ensemble.of(matrix, len(system.scheme.groups[code])) if matrix.edges else None
+
+
+def _fractions(distribution: Distribution) -> dict[str, float]:
+    return {str(degree): share for degree, share in distribution.items()}
+
+
+def _describe_code(
+    matrix: ParityChecks, dimension: int, ensemble: Ensemble | None
+) -> dict[str, Any]:
+    row = {
+        "length": matrix.length,
+        "sent_length": matrix.sent_length,
+        "dimension": dimension,
+        "rate": dimension / matrix.sent_length,
+        "edges": matrix.edges,
+        "perspective": "node",
+        "variable": _fractions(ensemble.variable if ensemble else {}),
+        "check": _fractions(ensemble.check if ensemble else {}),
+    }
+    return row | (
+        {"variable_by_block": list(map(_fractions, ensemble.blocks))}
+        if ensemble and ensemble.blocks
+        else {}
+    )
+
+
+def _threshold_point(setting: Setting, rate: float, esn0_db: float | None) -> dict[str, Any] | None:
+    return (
+        None
+        if esn0_db is None
+        else setting.describe(esn0_db, rate) | {"sigma": setting.sigma(esn0_db)}
+    )
+
+
+def _describe_points(setting: Setting, rate: float, code: analysis.CodeAnalysis) -> dict[str, Any]:
+    fall = code.waterfall
+    return {
+        "threshold": _threshold_point(setting, rate, code.threshold_db),
+        "waterfall": fall
+        and setting.describe(fall.at(_HEADLINE_FER), rate)
+        | {"fer": _HEADLINE_FER, "spread_db": fall.spread_db, "stderr_db": fall.stderr_db},
+    }
+
+
+def _describe_system(
+    experiment: Experiment, system: System, rate: float, codes: list[analysis.CodeAnalysis]
+) -> dict[str, Any]:
+    setting, limit_db = experiment.setting, experiment.setting.capacity_limits(rate)["gap_db"]
+    thresholds = [code.threshold_db for code in codes if code.threshold_db is not None]
+    threshold_db = max(thresholds) if len(thresholds) == len(codes) else None
+    summary = {
+        "limit": setting.describe(limit_db, rate),
+        "threshold": _threshold_point(setting, rate, threshold_db),
+    }
+    if len(falls := [code.waterfall for code in codes if code.waterfall]) < len(codes):
+        return summary | {"waterfall": None}
+    curve = {
+        fer: setting.describe(system_point(falls, fer), rate) | {"fer": fer} for fer in _CURVE_FERS
+    }
+    waterfall_db = curve[_HEADLINE_FER]["esn0_db"]
+    last = max(falls, key=lambda fall: fall.at(_HEADLINE_FER))
+    summary["waterfall"] = curve[_HEADLINE_FER] | {
+        "stderr_db": last.stderr_db,
+        "gap_db": waterfall_db - limit_db,
+        "curve": list(curve.values()),
+    }
+    if threshold_db is None or not (
+        ideal := analysis.limits(system, rate, threshold_db, experiment.threads.map)
+    ):
+        return summary
+    return summary | _gap_budget(system, limit_db, ideal, threshold_db, waterfall_db)
+
+
+def _gap_budget(
+    system: System,
+    limit_db: float,
+    ideal: analysis.Limits,
+    threshold_db: float,
+    waterfall_db: float,
+) -> dict[str, Any]:
+    """The causes add up to the gap at the predicted waterfall."""
+    losses = {
+        "spectrum": ideal.gaussian_db - limit_db,
+        "constellation": ideal.input_db - ideal.gaussian_db,
+        "truncation": ideal.subchannels_db - ideal.untruncated_db,
+        "time_levels": ideal.untruncated_db - ideal.input_db,
+        "code_threshold": threshold_db - ideal.subchannels_db,
+        "finite_length": waterfall_db - threshold_db,
+    }
+    options = [
+        {
+            "taps": taps,
+            "chosen": taps == system.receiver.taps,
+            "branches_per_symbol": analysis.detector_cost(system, taps),
+            "truncation_db": esn0_db - ideal.untruncated_db,
+        }
+        for taps, esn0_db in ideal.by_taps.items()
+    ]
+    return {
+        "gap_budget": [
+            {"cause": cause, "db": db, "keys": _KEYS_TO_CHANGE[cause]}
+            for cause, db in losses.items()
+        ],
+        "gap_budget_stderr_db": ideal.stderr_db,
+        "detector_cost": options,
+    }

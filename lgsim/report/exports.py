@@ -1,0 +1,53 @@
+"""Tables as CSV, matrices as alist, and inner codes as the CSV that `scheme.trellis` reads."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from lgsim.experiment import read_results
+from lgsim.experiment.results import ResultsFile
+from lgsim.experiment.stages.codes import stored_matrices
+from lgsim.ldpc import write_alist
+from lgsim.report.records import tables
+from lgsim.trellis.inner_code import COLUMNS, InnerCode
+
+
+def as_text_cell(value: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    is_formula = isinstance(value, str) and (
+        value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
+    )
+    return f"'{value}" if is_formula else value
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Path:
+    """UTF-8, with commas and decimal points."""
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(header)
+        writer.writerows(map(as_text_cell, row) for row in rows)
+    return path
+
+
+def export(file: ResultsFile, folder: Path, label: str | None) -> Iterator[Path]:
+    """Write all that a file holds, and yield each new file. `label` becomes a last column."""
+    found = [table for table in tables(read_results(file.path)) if table.name]
+    folder.mkdir(parents=True, exist_ok=True)
+    for table in found:
+        rows = [row | ({} if label is None else {"label": label}) for row in table.rows]
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        yield write_csv(folder / f"{table.name}.csv", keys, (map(row.get, keys) for row in rows))
+    if (scheme := file.read("scheme")) and "inner_code" in scheme.summary:
+        code = InnerCode(**scheme.summary["inner_code"], n=scheme.summary["n"])
+        yield write_csv(folder / "inner_code.csv", COLUMNS, code.rows())
+    if (codes := file.read("codes")) and codes.complete:
+        for index, matrix in enumerate(stored_matrices(codes)):
+            write_alist(matrix, path := folder / f"code_{index}.alist")
+            yield path
+            if len(matrix.punctured):
+                yield write_csv(
+                    folder / f"code_{index}_punctured.csv",
+                    ["column"],
+                    matrix.punctured[:, None] + 1,
+                )

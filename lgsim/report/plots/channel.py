@@ -1,0 +1,123 @@
+"""Figures of the channel and of what is sent over it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from lgsim.arrays import Floats
+from lgsim.modulation.ask import AskInput
+from lgsim.modulation.superposition import amplitudes
+from lgsim.report.plots.style import MARKERS, Source, named, panels
+from lgsim.trellis.builders import distinct_amplitudes
+
+
+def water_filling(figure: Figure, sources: Sequence[Source]) -> None:
+    """The noise over the gain as a vessel, with the transmit density as its water."""
+    for axes, source in zip(panels(figure, len(sources)), sources, strict=True):
+        picture = source.data("capacity")["water_filling"]
+        frequencies, level = picture["frequencies"], picture["level"]
+        floor = np.minimum(1 / np.maximum(picture["gains"], 1e-300), 3 * level)
+        axes.fill_between(
+            frequencies,
+            np.minimum(floor, level),
+            level,
+            color="C5",
+            alpha=0.6,
+            linewidth=0,
+            label="Transmit density",
+        )
+        axes.plot(frequencies, floor, color="C6", label="Noise over gain")
+        axes.axhline(level, color="C0", linestyle="--", linewidth=1, label="Water level")
+        axes.set(xlim=frequencies[[0, -1]], ylim=(0, 1.6 * level), ylabel="Density over $N_0$")
+        axes.set_xlabel(
+            "Frequency (Hz)" if picture["in_hertz"] else "Frequency (cycles per symbol)"
+        )
+        if frequencies[-1] > 1e3:
+            axes.xaxis.set_major_formatter(EngFormatter())
+        axes.set_title(named(sources, source, f"$E_s/N_0$ = {picture['esn0_db']:.4g} dB"))
+        axes.legend(loc="upper left")
+
+
+def taps(figure: Figure, sources: Sequence[Source]) -> None:
+    """The impulse response, and the SNR that it gives at each frequency."""
+    impulse, response = panels(figure, 2, height=2.8)
+    frequencies, peak = np.linspace(0, 0.5, 1025), -np.inf
+    for index, source in enumerate(sources):
+        model, colour = source.summary("discretize"), f"C{index}"
+        delays = np.arange(len(model["taps"])) + 0.5 * index / len(sources)
+        impulse.vlines(delays, 0, model["taps"], color=colour, linewidth=1)
+        impulse.plot(
+            delays,
+            model["taps"],
+            MARKERS[index % 4],
+            color=colour,
+            markersize=3,
+            label=source.label,
+        )
+        gains = np.abs(np.polyval(model["taps"], np.exp(2j * np.pi * frequencies))) ** 2
+        decibels = 10 * np.log10(gains / model["noise_variance"] + 1e-30)
+        response.plot(frequencies, decibels, color=colour)
+        peak = max(peak, decibels.max())
+    impulse.axhline(0, color="0.3", linewidth=0.6)
+    impulse.set(xlabel="Delay (symbols)", ylabel="Tap")
+    impulse.xaxis.set_major_locator(MaxNLocator(integer=True))
+    response.set(
+        xlabel="Frequency (cycles per symbol)", ylabel=r"$|H|^2/\sigma^2$ (dB)", xlim=(0, 0.5)
+    )
+    response.set_ylim(max(response.get_ylim()[0], peak - 40), peak + 2)
+    if len(sources) > 1:
+        impulse.legend()
+
+
+def constellations(source: Source) -> list[tuple[str, Floats, Floats]]:
+    """The name, points and probabilities of each different constellation in a file."""
+    scheme, found = source.summary("scheme"), []
+    levels = scheme.get("weights", [[1.0]] if "inner_code" in scheme else [])
+    for weights in dict.fromkeys(map(tuple, levels)):
+        points, symbols = distinct_amplitudes(amplitudes(np.array(weights)))
+        times = ", ".join(str(time) for time, level in enumerate(levels) if tuple(level) == weights)
+        found.append((f"Time level {times}", points, np.bincount(symbols) / len(symbols)))
+    if order := scheme.get("order"):
+        ask = AskInput.from_amplitudes(
+            np.array(scheme.get("amplitude_probabilities", [2 / order] * (order // 2)))
+        )
+        found.append((f"{order}-ASK", ask.points(), ask.probabilities))
+    if captured := source.summary("estimate").get("constellation"):
+        points = np.real_if_close(np.array(captured["real"]) + 1j * np.array(captured["imaginary"]))
+        found.append(("Capture", points, np.array(captured["probabilities"])))
+    if "probabilities" in (last := source.summary("capacity").get("points", [{}])[-1]):
+        found.append(
+            (
+                f"Best at {last['snr_db']:.4g} dB",
+                np.array(last["points"]),
+                np.array(last["probabilities"]),
+            )
+        )
+    return [
+        (name, points / np.sqrt(shares @ np.abs(points) ** 2), shares)
+        for name, points, shares in found
+    ]
+
+
+def constellation(figure: Figure, sources: Sequence[Source]) -> None:
+    """Real constellations as stems, and complex ones as dots whose area is their probability."""
+    entries = [
+        (named(sources, s, name), *rest) for s in sources for name, *rest in constellations(s)
+    ]
+    for index, (axes, (name, points, shares)) in enumerate(
+        zip(panels(figure, len(entries), height=2.8), entries, strict=True)
+    ):
+        if np.iscomplexobj(points):
+            axes.scatter(points.real, points.imag, s=60 * shares / shares.max(), color=f"C{index}")
+            axes.set(xlabel="In phase", ylabel="Quadrature", aspect="equal")
+        else:
+            axes.vlines(points, 0, shares, color=f"C{index}")
+            axes.plot(points, shares, "o", color=f"C{index}")
+            axes.set(
+                xlabel="Amplitude at unit power",
+                ylabel="Probability",
+                ylim=(0, 1.15 * shares.max()),
+            )
+        axes.set_title(name)

@@ -1,0 +1,157 @@
+"""Figures of the codes: error rates, density evolution, and the gap to capacity."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from lgsim.report.plots.style import AXIS_LABELS, MARKERS, Source, common_unit, named, panels
+
+_FURTHEST_LIMIT_DB = 4.0  # from the first point, to be drawn
+_KEY: dict[str, dict[str, Any]] = {
+    "Capacity limit": {"linestyle": "-", "linewidth": 0.9},
+    "Threshold": {"linestyle": "--", "linewidth": 0.9},
+    "Predicted": {"linestyle": ":", "linewidth": 1.1},
+    "No errors: 95 % upper bound": {
+        "linestyle": "",
+        "marker": "v",
+        "markerfacecolor": "white",
+        "markersize": 6,
+    },
+}
+
+
+def error_rates(figure: Figure, sources: Sequence[Source]) -> None:
+    """BER and FER with their 95 % intervals, the capacity limit and the threshold."""
+    bits, frames = panels(figure, 2, height=3.3, sharex=True)
+    unit, used = common_unit(sources, "ber"), set()
+    for index, source in enumerate(sources):
+        used |= _draw_counts(bits, frames, source, unit, index)
+        used |= _draw_marks(bits, frames, source, unit, f"C{index}")
+    for axes, name in ((bits, "Bit error rate"), (frames, "Frame error rate")):
+        axes.set(yscale="log", xlabel=AXIS_LABELS[unit], ylabel=name)
+        axes.set_ylim(top=min(axes.get_ylim()[1] * 2, 1.5))
+    curves = [
+        Line2D([], [], color=f"C{i}", marker=MARKERS[i % 4], label=s.label)
+        for i, s in enumerate(sources)
+    ]
+    key = [
+        Line2D([], [], color="0.2", label=name, **style)
+        for name, style in _KEY.items()
+        if name in used
+    ]
+    figure.legend(
+        handles=curves + key,
+        loc="outside upper center",
+        ncols=5 if len(sources) == 1 else 3,
+        frameon=False,
+    )
+
+
+def _draw_counts(bits: Axes, frames: Axes, source: Source, unit: str, index: int) -> set[str]:
+    points = source.summary("ber")["points"]
+    x, ber, stderr, fer, errors = np.array(
+        [[p[k] for k in (unit, "ber", "ber_stderr", "fer", "frame_errors")] for p in points]
+    ).T
+    low, high = np.array([point["fer_interval"] for point in points]).T
+    seen, colour, bound = errors > 0, f"C{index}", "No errors: 95 % upper bound"
+    style: dict[str, Any] = {
+        "fmt": f"{MARKERS[index % 4]}-",
+        "color": colour,
+        "capsize": 2,
+        "elinewidth": 0.8,
+    }
+    # Where two standard errors reach below zero, the FER's relative interval is the better guide.
+    below = np.where(2 * stderr < ber, 2 * stderr, ber * (1 - low / np.maximum(fer, 1e-300)))
+    bits.errorbar(x[seen], ber[seen], [below[seen], 2 * stderr[seen]], **style)
+    frames.errorbar(x[seen], fer[seen], [(fer - low)[seen], (high - fer)[seen]], **style)
+    # Errors come in frames, so the BER's bound takes the errors per failure seen nearest by.
+    per_failure = (ber / np.maximum(fer, 1e-300))[seen][-1] if seen.any() else 0.5
+    bits.plot(x[~seen], (high * per_failure)[~seen], color=colour, **_KEY[bound])
+    frames.plot(x[~seen], high[~seen], color=colour, **_KEY[bound])
+    return set() if seen.all() else {bound}
+
+
+def _draw_marks(bits: Axes, frames: Axes, source: Source, unit: str, colour: str) -> set[str]:
+    first = source.summary("ber")["points"][0]
+    design = source.summary("design-codes") if source.describes_its_counts() else {}
+    marks = {
+        "Capacity limit": first[unit] - first["gap_db"],
+        "Threshold": (design.get("threshold") or {}).get(unit),
+    }
+    drawn = {
+        name: x
+        for name, x in marks.items()
+        if x is not None and first[unit] - x < _FURTHEST_LIMIT_DB
+    }
+    for name, x in drawn.items():
+        for axes in (bits, frames):
+            axes.axvline(x, color=colour, **_KEY[name])
+    if not (waterfall := design.get("waterfall")):
+        return set(drawn)
+    frames.plot(
+        [p[unit] for p in waterfall["curve"]],
+        [p["fer"] for p in waterfall["curve"]],
+        color=colour,
+        **_KEY["Predicted"],
+    )
+    return {*drawn, "Predicted"}
+
+
+def evolution(figure: Figure, sources: Sequence[Source]) -> None:
+    """The entropy of each code's messages on the way through its bottlenecks."""
+    (axes,) = panels(figure, 1, height=3.4)
+    for source in sources:
+        for code, entropies in enumerate(source.data("design-codes")["evolution"]):
+            axes.plot(
+                np.arange(1, len(entropies) + 1),
+                entropies,
+                label=named(sources, source, f"Code {code}"),
+            )
+    axes.set(xlabel="Flooding iteration", ylabel="Entropy of the bit-to-check messages (bit)")
+    axes.set(
+        title="Density evolution, 0.02 dB above each threshold", xlim=(0, None), ylim=(0, None)
+    )
+    axes.legend()
+
+
+def gap_budget(figure: Figure, sources: Sequence[Source]) -> None:
+    """One bar for each file from capacity to the predicted waterfall, and the detector's price."""
+    bars, cost = panels(figure, 2, height=2.8, width_ratios=[3, 2])
+    for row, source in enumerate(sources):
+        design = source.summary("design-codes")
+        losses = np.array([entry["db"] for entry in design["gap_budget"]])
+        places = np.arange(len(losses)) + 0.8 * (row + 0.5) / len(sources) - 0.4
+        label = f"{source.label}: {losses.sum():.2f} dB in all"
+        drawn = bars.barh(places, losses, 0.8 / len(sources), color=f"C{row}", label=label)
+        bars.bar_label(
+            drawn, [f"{round(loss, 2) + 0:.2f}" for loss in losses], padding=2, fontsize=7
+        )
+        bars.set_yticks(
+            range(len(losses)),
+            [e["cause"].replace("_", " ").capitalize() for e in design["gap_budget"]],
+        )
+        options = design["detector_cost"]
+        cost.plot(
+            [o["branches_per_symbol"] for o in options],
+            [o["truncation_db"] for o in options],
+            "o-",
+            color=f"C{row}",
+            markerfacecolor="white",
+        )
+        for option in options:
+            place = option["branches_per_symbol"], option["truncation_db"]
+            cost.annotate(
+                f"{option['taps']} taps", place, (3, 4), textcoords="offset points", fontsize=7
+            )
+            cost.plot(*place, "o", color=f"C{row}", visible=option["chosen"])
+    bars.set(xlabel="Loss (dB)")
+    bars.margins(x=0.12)
+    bars.invert_yaxis()
+    bars.grid(axis="y", visible=False)
+    cost.set(xscale="log", xlabel="Detector branches per symbol", ylabel="Truncation loss (dB)")
+    cost.margins(0.2)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)

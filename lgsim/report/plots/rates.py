@@ -1,0 +1,119 @@
+"""Figures of rates, and of the LLRs and measurements behind them."""
+
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lgsim.report.plots.style import AXIS_LABELS, MARKERS, Source, common_unit, named, panels
+
+
+def rates(figure: Figure, sources: Sequence[Source]) -> None:
+    """Capacity, the bounds on the information rate, and what the subchannels carry."""
+    (axes,), unit, colours = (
+        panels(figure, 1, height=3.6),
+        common_unit(sources, "rates", "capacity"),
+        count(),
+    )
+    for source in sources:
+        points = sorted(source.summary("capacity").get("points", []), key=lambda point: point[unit])
+        kind = source.summary("capacity").get("input", "")
+        curves = {
+            "bits_per_dim": "Capacity"
+            + {"markov": ", Markov input", "ask": ", ASK input"}.get(kind, ""),
+            "uniform_bits_per_dim": "Uniform input",
+            "water_filling_bits_per_dim": "Water-filling",
+        }
+        for key, name in curves.items():
+            if points and key in points[0]:
+                style = "-" if len(points) > 5 else "x-"
+                axes.plot(
+                    [p[unit] for p in points],
+                    [p[key] for p in points],
+                    style,
+                    color=f"C{next(colours)}",
+                    label=named(sources, source, name),
+                )
+        if not (points := source.summary("rates").get("points", [])):
+            continue
+        x, lower, upper, mean, stderr = np.array(
+            [[p[k] for k in (unit, "lower", "upper", "mean", "mean_stderr")] for p in points]
+        ).T
+        colour, label = (
+            f"C{next(colours)}",
+            named(sources, source, "Information rate, between its bounds"),
+        )
+        axes.fill_between(x, lower, upper, color=colour, alpha=0.3, linewidth=0)
+        axes.errorbar(
+            x,
+            (lower + upper) / 2,
+            abs(upper - lower) / 2,
+            color=colour,
+            capsize=2.5,
+            linewidth=1,
+            label=label,
+        )
+        label = named(sources, source, "Sum of the subchannels")
+        axes.errorbar(
+            x,
+            mean,
+            2 * stderr,
+            fmt=f"{MARKERS[0]}--",
+            color=f"C{next(colours)}",
+            linewidth=1,
+            markersize=3,
+            label=label,
+        )
+    axes.set(xlabel=AXIS_LABELS[unit], ylabel="Rate (bit/dim)")
+    axes.legend()
+
+
+def llr_histograms(figure: Figure, sources: Sequence[Source]) -> None:
+    """A panel for each subchannel, at the middle point of each file's sweep."""
+    stages = ["rates" if source.summary("rates") else "ber" for source in sources]
+    trees = [source.data(stage) for source, stage in zip(sources, stages, strict=True)]
+    levels = max(tree["llr_histograms"].shape[1] for tree in trees)
+    grid = panels(figure, levels, 2 if levels <= 4 else 3, height=2.1 if levels > 2 else 2.9)
+    for source, stage, tree in zip(sources, stages, trees, strict=True):
+        middle = len(tree["llr_histograms"]) // 2
+        label = named(
+            sources,
+            source,
+            f"$E_s/N_0$ = {source.summary(stage)['points'][middle]['esn0_db']:.4g} dB",
+        )
+        for axes, counts in zip(grid, tree["llr_histograms"][middle], strict=False):
+            first, last = np.searchsorted(np.cumsum(counts) / counts.sum(), [2e-4, 1 - 2e-4])
+            merged = max((last - first) // 120, 1)  # bins drawn as one
+            bounds = np.unique(
+                np.clip(np.arange(first - merged, last + 2 * merged, merged), 0, len(counts))
+            )
+            edges = tree["llr_bin_edges"][bounds]
+            densities = np.diff(np.r_[0, np.cumsum(counts)][bounds]) / np.diff(edges) / counts.sum()
+            axes.stairs(densities, edges, linewidth=1.2, label=label)
+    for level, axes in enumerate(grid):
+        axes.axvline(0, color="0.3", linewidth=0.6)
+        axes.set_title(f"Subchannel {level}")
+    figure.supxlabel("LLR in favour of the sent bit", fontsize=9)
+    figure.supylabel("Density", fontsize=9)
+    figure.legend(
+        *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
+    )
+
+
+def capture_tests(figure: Figure, sources: Sequence[Source]) -> None:
+    """T1 and T2: the uncertainty of a growing and of a sliding stretch of the capture."""
+    growing, sliding = panels(figure, 2, height=2.8, sharex=True, sharey=True)
+    for source in sources:
+        for index, curves in enumerate(source.data("estimate")["tests"]):
+            label = named(sources, source, "Second capture" if index else "Capture")
+            (line,) = growing.plot(curves["block_ends"], curves["t1"], label=label)
+            sliding.plot(curves["window_ends"], curves["t2"], color=line.get_color())
+            for axes in (growing, sliding):
+                axes.axhline(curves["t1"][-1], color=line.get_color(), linestyle=":", linewidth=0.9)
+    growing.set(
+        title="T1: all samples so far", xlabel="Last sample", ylabel="Uncertainty (bit/dim)"
+    )
+    sliding.set(title="T2: a sliding window", xlabel="Last sample")
+    growing.ticklabel_format(axis="x", scilimits=(0, 4), useMathText=True)
+    growing.legend()

@@ -1,0 +1,101 @@
+"""What all figures share."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import yaml
+from matplotlib import cycler  # type: ignore[attr-defined]
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lgsim.experiment.results import ResultsFile
+from lgsim.experiment.trees import Tree
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9,
+    "font.size": 9,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 8,
+    "legend.framealpha": 0.9,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "svg.fonttype": "none",
+    "text.usetex": False,
+}
+MARKERS = "osD^"
+AXIS_LABELS = {
+    "esn0_db": "$E_s/N_0$ (dB)",
+    "snr_db": "SNR (dB)",
+    "ebn0_db": "$E_b/N_0$ (dB)",
+    "power_dbm": "Transmit power (dBm)",
+}
+
+
+class Source:
+    """A results file in a figure, under a label that is shown as it was typed."""
+
+    def __init__(self, file: ResultsFile, label: str) -> None:
+        self.file = file
+        # Matplotlib reads dollars as mathematics, and hides labels that start with an underscore.
+        printable = "".join(c if c.isprintable() else " " for c in label).replace("$", r"\$")
+        self.label = f" {printable}" if printable.startswith("_") else printable
+
+    @cached_property
+    def _summaries(self) -> dict[str, dict[str, Any]]:
+        return self.file.summaries()
+
+    def summary(self, stage: str) -> dict[str, Any]:
+        """A stage's JSON; empty if the file lacks it."""
+        return self._summaries.get(stage, {})
+
+    def data(self, stage: str) -> Tree:
+        """A stage's arrays."""
+        return result.data if (result := self.file.read(stage)) else {}
+
+    def describes_its_counts(self) -> bool:
+        """Whether the file's design is that of the codes behind its error counts."""
+        return bool(
+            self.summary("design-codes").get("digest") == self.data("ber")["origin"]["digest"]
+        )
+
+    def unit(self, stage: str) -> str | None:
+        """The unit in which the spec gave the stage's operating points."""
+        spec = yaml.safe_load(self.file.attributes("spec").get(stage, "{}"))
+        sections = spec.get(stage, {}), spec.get("design_point", {})
+        return next((unit for section in sections for unit in AXIS_LABELS if unit in section), None)
+
+
+def common_unit(sources: Sequence[Source], *stages: str) -> str:
+    """The first file's own unit, if all points have it."""
+    unit = next((found for stage in stages if (found := sources[0].unit(stage))), "snr_db")
+    points = (
+        point for s in sources for stage in stages for point in s.summary(stage).get("points", ())
+    )
+    return unit if all(unit in point for point in points) else "esn0_db"
+
+
+def named(sources: Sequence[Source], source: Source, what: str) -> str:
+    """A curve's label, with its file's where there are several."""
+    return f"{source.label}: {what}" if len(sources) > 1 else what
+
+
+def panels(
+    figure: Figure, count: int, columns: int = 2, height: float = 3.2, **sharing: Any
+) -> list[Axes]:
+    """Axes in a grid, on a figure as wide as a page or, for one panel, somewhat less."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    figure.set_size_inches(5.0 if columns == 1 else 7.2, height * rows + 0.2)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
