@@ -21,7 +21,7 @@ def extension(source: Path) -> Extension:
         [str(source), *(VECTOR_SOURCES if source.stem in VECTOR_MODULES else [])],
         include_dirs=["ext"],
         depends=HEADERS,
-        extra_compile_args=["-O1" if SANITIZE else "-O3", "-g" if SANITIZE else "-g0", *SANITIZERS],
+        extra_compile_args=[*(["-O1", "-g"] if SANITIZE else ["-O3", "-g0"]), *SANITIZERS],
         extra_link_args=SANITIZERS,
     )
 

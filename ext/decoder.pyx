@@ -6,7 +6,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from kernels cimport LLR_CEILING, LLR_UNITS_PER_NAT, Kernels, Layers, has_avx2, kernels_for
+from kernels cimport (LIFT, LLR_CEILING, LLR_UNITS_PER_NAT, WIDEST_LAYER, Kernels, Layers, has_avx2,
+                      kernels_for)
 
 UNITS_PER_NAT = LLR_UNITS_PER_NAT
 CEILING = LLR_CEILING
@@ -27,12 +28,13 @@ cdef class Graph:
     cdef readonly int64_t slots
 
     def __init__(self, const int32_t[::1] degrees, const int32_t[::1] bits,
-                 const int32_t[::1] places, int width, int message_limit, bint flooding,
-                 bint min_sum, float scale, float offset):
+                 const int32_t[::1] places, int width, bint lifted, int message_limit,
+                 bint flooding, bint min_sum, float scale, float offset):
         """`places[i]` is where code bit i lives among the beliefs, and `bits` holds such places."""
         self.degrees, self.bits, self.places, self.flooding = degrees, bits, places, flooding
-        self.slots = bits.shape[0]
-        if width % 8 or self.slots != width * np.sum(degrees, dtype=np.int64):
+        self.slots = bits.shape[0] * (LIFT if lifted else 1)
+        if (width % (2 * LIFT) or not 0 < width <= WIDEST_LAYER or lifted and places.shape[0] % LIFT
+                or self.slots != width * np.sum(degrees, dtype=np.int64)):
             raise ValueError("the layers do not match their degrees")
         for indices in (np.asarray(bits), np.asarray(places)):
             if indices.size and not 0 <= indices.min() <= indices.max() <= places.shape[0]:
@@ -40,6 +42,7 @@ cdef class Graph:
         self.layers.length = places.shape[0]
         self.layers.layers = degrees.shape[0]
         self.layers.width = width
+        self.layers.lifted = lifted
         self.layers.degrees = &degrees[0] if self.slots else NULL
         self.layers.bits = &bits[0] if self.slots else NULL
         self.layers.message_limit = message_limit
@@ -47,12 +50,17 @@ cdef class Graph:
         self.layers.scale = scale
         self.layers.offset = offset * LLR_UNITS_PER_NAT
 
+    def new_state(self, frames):
+        """Zeroed `messages` and `sums` for `decode`."""
+        messages = _aligned(frames * (self.slots + LIFT)).reshape(frames, -1)
+        return messages, np.zeros((frames, self.layers.length), np.int32)
+
     def decode(self, const float[:, ::1] llrs, int budget, bint early_stop, bint avx2,
                uint8_t[:, ::1] decisions, int32_t[::1] iterations, uint8_t[::1] converged,
                float[:, ::1] extrinsic, int32_t[:, ::1] messages, int32_t[:, ::1] sums):
         """Run up to `budget` more iterations on each frame that has not converged.
 
-        `extrinsic` may be None. `messages` [frames, slots + 1] and `sums` [frames, length + 1]
+        `extrinsic` may be None. `messages` [frames, slots + LIFT] and `sums` [frames, length]
         carry the frames' state between calls; with None, each frame starts afresh.
         """
         cdef Py_ssize_t frame, frames = llrs.shape[0], length = self.layers.length
@@ -64,13 +72,14 @@ cdef class Graph:
         if extrinsic is not None:
             _require(extrinsic, frames, length)
         if resuming:
-            _require(messages, frames, self.slots + 1)
-            _require(sums, frames, length + 1)
+            _require(messages, frames, self.slots + LIFT)
+            _require(sums, frames, length)
         else:
-            messages = _aligned(self.slots + 1).reshape(1, -1)
+            messages = _aligned(self.slots + LIFT).reshape(1, -1)
+        room = (length // LIFT + 2) * LIFT
         largest = self.layers.width * int(np.max(self.degrees, initial=1))
         cdef int32_t[::1] scratch = _aligned(3 * largest)
-        cdef int32_t[:, ::1] work = np.zeros((3, length + 1), np.int32)
+        cdef int32_t[:, ::1] work = _aligned(3 * room).reshape(3, room)
         cdef int32_t *beliefs = &work[0, 0]
         cdef int32_t *channel = &work[1, 0]
         cdef int32_t *state
@@ -92,7 +101,7 @@ cdef class Graph:
                     if converged[frame] or spent == budget:
                         break
                     if self.flooding:
-                        memcpy(&work[2, 0], beliefs, (length + 1) * sizeof(int32_t))
+                        memcpy(&work[2, 0], beliefs, (length + LIFT) * sizeof(int32_t))
                     kernels.iterate(&self.layers, &work[2, 0] if self.flooding else beliefs,
                                     beliefs, state, &scratch[0])
                     iterations[frame] += 1
@@ -142,6 +151,6 @@ def _require(array, *shape):
 
 def _aligned(count):
     """An int32 array that starts on a cache line, so that no vector straddles two."""
-    raw = np.empty(count + 16, np.int32)
+    raw = np.zeros(count + 16, np.int32)
     skip = -raw.ctypes.data % 64 // 4
     return raw[skip:skip + count]

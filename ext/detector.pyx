@@ -12,7 +12,7 @@ cdef float SEAM_TOLERANCE = 1e-4
 cdef int64_t LONGEST_WARM_UP = 4096
 cdef int64_t WINDOW_PER_WARM_UP = 12
 # Windows shrink to stay in cache where they can, and the warm-up stops growing at the limit.
-cdef int64_t CACHE_BYTES = 8 << 20
+cdef int64_t CACHE_BYTES = 2 << 20
 cdef int64_t LIMIT_BYTES = 1 << 30
 
 
@@ -49,6 +49,8 @@ cdef class Tables:
         section.gain, section.log_density = tables.gain, tables.log_density
         section.labels, section.bits = len(tables.label_symbols), tables.bits
         section.means = <const float *>self._keep(tables.means, np.float32)
+        section.oldest = tables.oldest
+        section.couplings = <const float *>self._keep(tables.couplings, np.float32)
         section.label_weights = <const float *>self._keep(tables.label_weights, np.float32)
         section.label_symbols = <const int32_t *>self._keep(tables.label_symbols, np.int32)
         section.label_bits = <const int32_t *>self._keep(tables.label_bits, np.int32)
@@ -109,7 +111,7 @@ cdef int _run(const Detection *job, const Kernels *kernels, int64_t warm_up) exc
     while first < job.steps:
         window = min(max(WINDOW_PER_WARM_UP * warm_up, 256), CACHE_BYTES // step_bytes)
         # An odd length keeps the lanes' reads and writes out of each other's cache sets.
-        window = max(window, 2 * warm_up) | 1
+        window = max(window, 4 * warm_up) | 1
         window = min(window, (job.steps - first + kernels.lanes - 1) // kernels.lanes)
         needed = (DETECTOR_WORK_ROWS * job.widest * vector + 64
                   + (window + warm_up if job.backward else 1) * step_bytes)
@@ -120,7 +122,7 @@ cdef int _run(const Detection *job, const Kernels *kernels, int64_t warm_up) exc
                                            <void *>((<uintptr_t>&scratch[0] + 63) & ~<uintptr_t>63))
         PyErr_CheckSignals()
         if (error > SEAM_TOLERANCE and 0 < warm_up < min(job.steps, LONGEST_WARM_UP)
-                and 6 * warm_up * step_bytes < LIMIT_BYTES):
+                and 10 * warm_up * step_bytes < LIMIT_BYTES):
             warm_up *= 2
         else:
             first += window * kernels.lanes

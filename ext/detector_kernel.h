@@ -1,5 +1,7 @@
 /* The forward-backward algorithm on scaled probabilities, with consecutive time windows in the
  * lanes. Each window starts from uniform state probabilities, a warm-up before and after itself. */
+#include <stddef.h>
+
 #include "denormals.h"
 
 /* Floors, relative to the best alternative. They keep every product a normal float, so that a
@@ -65,11 +67,14 @@ INLINE vfloat products_of_fan(const Products *map, const vfloat *left, const vfl
                               vfloat *out, const int fan) {
     const int32_t *term = map->terms, *start = map->start;
     vfloat total = {0}, other_total = {0};
-    for (int row = 0, rows = map->rows; row < rows; row++) {
-        const int count = fan ? fan : start[row + 1] - start[row];
+    for (ptrdiff_t row = 0, rows = map->rows; row < rows; row++) {
+        const ptrdiff_t count = fan ? fan : start[row + 1] - start[row];
         vfloat sum = {0};
         if (count) sum = left[term[0]] * right[term[1]];
-        for (int k = 1; k < count; k++) sum += left[term[2 * k]] * right[term[2 * k + 1]];
+        ptrdiff_t k = 1;
+        for (; !fan && k + 1 < count; k += 2) /* in pairs, which halves the chain of additions */
+            sum += left[term[2 * k]] * right[term[2 * k + 1]] + left[term[2 * k + 2]] * right[term[2 * k + 3]];
+        for (; k < count; k++) sum += left[term[2 * k]] * right[term[2 * k + 1]];
         term += 2 * count;
         out[row] = sum;
         /* Two totals take turns, which halves the chain of dependent additions. */
@@ -92,32 +97,131 @@ INLINE vfloat products(const Products *map, const vfloat *left, const vfloat *ri
     }
 }
 
-INLINE void normalize(vfloat *values, int count, vfloat total, float floor) {
+INLINE void normalize(vfloat *values, ptrdiff_t count, vfloat total, float floor) {
     const vfloat scale = 1.0f / (total + 0x1p-120f);
-    for (int i = 0; i < count; i++) values[i] = values[i] * scale + floor;
+#pragma GCC unroll 4
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = values[i] * scale + floor;
 }
 
-/* Sets gamma to each output's likelihood over the best one's; returns -log2 of the best one. */
+/* Likelihoods over the best one's, from distances whose least is `nearest`. */
+INLINE void exponentiate(vfloat *gamma, ptrdiff_t count, vfloat nearest) {
+#pragma GCC unroll 2
+    for (ptrdiff_t i = 0; i < count; i++)
+        gamma[i] = exp2_float(greater(nearest - gamma[i], splat(-LARGEST_PENALTY)));
+}
+
+/* Sets gamma to the squared distances from y, or adds them to it. Returns the least result. */
+INLINE vfloat distances(vfloat *gamma, ptrdiff_t count, vfloat y, const float *means, const int add) {
+    vfloat nearest = splat(__builtin_inff());
+#pragma GCC unroll 4
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const vfloat difference = y - means[i];
+        gamma[i] = add ? difference * difference + gamma[i] : difference * difference;
+        nearest = lesser(nearest, gamma[i]);
+    }
+    return nearest;
+}
+
+/* Sets gamma to the outputs' likelihoods on some scale, and returns -log2 of that scale. */
 INLINE vfloat output_likelihoods(const Detection *job, const Section *section, const Position *at,
                                  vfloat *gamma) {
-    const int count = section->outputs, dimension = section->dimension;
+    const ptrdiff_t count = section->outputs, oldest = section->oldest;
     const float *means = section->means, *received = job->received + section->first_sample;
     vfloat y = load(received, job->samples, at) * section->gain;
-    for (int i = 0; i < count; i++) gamma[i] = (y - means[i]) * (y - means[i]);
-    for (int d = 1; d < dimension; d++) {
+    vfloat nearest = distances(gamma + oldest, count - oldest, y, means + oldest, 0);
+    for (int d = 1; d < section->dimension; d++) {
         y = load(received + d, job->samples, at) * section->gain;
-        means += count;
-        for (int i = 0; i < count; i++) gamma[i] += (y - means[i]) * (y - means[i]);
+        nearest = distances(gamma, count, y, means + d * count, 1);
     }
-    vfloat nearest = gamma[0], other = gamma[count - 1];
-    for (int i = 1; i + 1 < count; i += 2) {
-        nearest = lesser(nearest, gamma[i]);
-        other = lesser(other, gamma[i + 1]);
+    exponentiate(gamma + oldest, count - oldest, nearest);
+    if (!oldest) return nearest;
+    const vfloat nearest_oldest = distances(gamma, oldest, y, means, 0);
+    exponentiate(gamma, oldest, nearest_oldest);
+    return nearest + nearest_oldest - y * y;
+}
+
+/* On an ISI channel a branch is (oldest symbol j, middle symbols, newest symbol a), and its output
+ * is v[j] + u[end]. Its likelihood then factors as gamma[j] * gamma[oldest + end] * coupling, with a
+ * constant coupling [middle][a][j]: one exponential for each state, and no index tables. */
+INLINE vfloat shift_forward(const Section *section, Kept kept, vfloat *restrict alpha, vfloat *restrict work,
+                            const ptrdiff_t oldest, const ptrdiff_t symbols) {
+    const ptrdiff_t middles = section->arrive.rows / symbols;
+    const float *coupling = section->couplings;
+    const vfloat *of_end = kept.gamma + oldest;
+    vfloat total = {0};
+    for (ptrdiff_t middle = 0; middle < middles; middle++)
+        for (ptrdiff_t j = 0; j < oldest; j++)
+            work[middle * oldest + j] = alpha[j * middles + middle] * kept.gamma[j];
+    for (ptrdiff_t middle = 0, end = 0; middle < middles; middle++, work += oldest) {
+        vfloat subtotal = {0};
+        for (ptrdiff_t a = 0; a < symbols; a++, end++, coupling += oldest) {
+            vfloat sum = work[0] * coupling[0];
+            for (ptrdiff_t j = 1; j < oldest; j++) sum += work[j] * coupling[j];
+            kept.arrivals[end] = sum *= of_end[end];
+            subtotal += alpha[end] = sum * kept.symbol_priors[a];
+        }
+        total += subtotal;
     }
-    nearest = lesser(nearest, other);
-    for (int i = 0; i < count; i++)
-        gamma[i] = exp2_float(greater(nearest - gamma[i], splat(-LARGEST_PENALTY)));
-    return nearest;
+    return total;
+}
+
+INLINE vfloat shift_backward(const Section *section, Kept kept, vfloat *restrict beta, vfloat *restrict work,
+                             const ptrdiff_t oldest, const ptrdiff_t symbols) {
+    const ptrdiff_t middles = section->arrive.rows / symbols;
+    const float *coupling = section->couplings;
+    const vfloat *of_end = kept.gamma + oldest;
+    vfloat total = {0};
+    for (ptrdiff_t end = 0; end < middles * symbols; end += symbols)
+        for (ptrdiff_t a = 0; a < symbols; a++)
+            work[end + a] = beta[end + a] * of_end[end + a] * kept.symbol_priors[a];
+    for (ptrdiff_t middle = 0; middle < middles; middle++, work += symbols, coupling += symbols * oldest) {
+        vfloat subtotal = {0};
+        for (ptrdiff_t j = 0; j < oldest; j++) {
+            vfloat sum = work[0] * coupling[j];
+            for (ptrdiff_t a = 1; a < symbols; a++) sum += work[a] * coupling[a * oldest + j];
+            subtotal += beta[j * middles + middle] = sum * kept.gamma[j];
+        }
+        total += subtotal;
+    }
+    return total;
+}
+
+INLINE vfloat shift_evidence(const Section *section, Kept kept, const vfloat *beta,
+                             vfloat *restrict evidence, const ptrdiff_t oldest, const ptrdiff_t symbols) {
+    vfloat total = {0};
+    for (ptrdiff_t a = 0; a < symbols; a++) evidence[a] = splat(0);
+    for (ptrdiff_t end = 0, ends = section->arrive.rows; end < ends; end += symbols)
+        for (ptrdiff_t a = 0; a < symbols; a++) evidence[a] += kept.arrivals[end + a] * beta[end + a];
+    for (ptrdiff_t a = 0; a < symbols; a++) total += evidence[a];
+    return total;
+}
+
+/* Calls a shift function with constant sizes where they are common, so that its loops unroll. */
+#define WITH_SIZES(function, section, ...)                                                        \
+    switch (section->oldest == section->evidence.rows ? section->oldest : 0) {                    \
+    case 2: return function(section, __VA_ARGS__, 2, 2);                                          \
+    case 3: return function(section, __VA_ARGS__, 3, 3);                                          \
+    case 4: return function(section, __VA_ARGS__, 4, 4);                                          \
+    default: return function(section, __VA_ARGS__, section->oldest, section->evidence.rows);      \
+    }
+
+/* Each moves the state probabilities through a section, and returns their new sum. */
+INLINE vfloat forward(const Section *section, Kept kept, vfloat *alpha, vfloat *work) {
+    if (section->oldest) WITH_SIZES(shift_forward, section, kept, alpha, work)
+    products(&section->arrive, alpha, kept.gamma, kept.arrivals);
+    return products(&section->advance, kept.arrivals, kept.symbol_priors, alpha);
+}
+
+INLINE vfloat backward(const Section *section, Kept kept, vfloat *beta, vfloat *work) {
+    if (section->oldest) WITH_SIZES(shift_backward, section, kept, beta, work)
+    products(&section->weigh, beta, kept.symbol_priors, work);
+    return products(&section->retreat, work, kept.gamma, beta);
+}
+
+/* Sets each symbol's evidence, its posterior without its prior, and returns their sum. */
+INLINE vfloat weigh_symbols(const Section *section, Kept kept, const vfloat *beta, vfloat *evidence) {
+    if (section->oldest) WITH_SIZES(shift_evidence, section, kept, beta, evidence)
+    return products(&section->evidence, kept.arrivals, beta, evidence);
 }
 
 /* A label's prior is its weight, times 2^-|L| for each of its bits that a prior L speaks against. */
@@ -145,14 +249,14 @@ INLINE void symbol_priors(const Detection *job, const Section *section, const Po
 }
 
 /* Advances alpha through one period; returns ln p(this step's samples | the earlier ones). */
-INLINE vfloat forward_step(const Detection *job, const Position *at, vfloat *alpha, vfloat *memory) {
+INLINE vfloat forward_step(const Detection *job, const Position *at, vfloat *alpha, vfloat *memory,
+                           vfloat *work) {
     vfloat log_likelihood = {0};
     for (const Section *section = job->sections; section < job->sections + job->period; section++) {
         const Kept kept = kept_at(memory, section);
         const vfloat penalty = output_likelihoods(job, section, at, kept.gamma);
         symbol_priors(job, section, at, kept);
-        products(&section->arrive, alpha, kept.gamma, kept.arrivals);
-        const vfloat total = products(&section->advance, kept.arrivals, kept.symbol_priors, alpha);
+        const vfloat total = forward(section, kept, alpha, work);
         normalize(alpha, section->advance.rows, total, STATE_FLOOR);
         if (job->log_likelihoods)
             log_likelihood += (log2_float(total + 0x1p-120f) - penalty) * LN2 + section->log_density;
@@ -165,8 +269,7 @@ INLINE vfloat forward_step(const Detection *job, const Position *at, vfloat *alp
 INLINE void emit(const Detection *job, const Section *section, const Position *at, Kept kept,
                  const vfloat *beta, vfloat *evidence, vfloat *label_posteriors) {
     const int symbols = section->evidence.rows;
-    normalize(evidence, symbols, products(&section->evidence, kept.arrivals, beta, evidence),
-              EVIDENCE_FLOOR);
+    normalize(evidence, symbols, weigh_symbols(section, kept, beta, evidence), EVIDENCE_FLOOR);
     vfloat total = {0};
     for (int label = 0; label < section->labels; label++)
         total += label_posteriors[label] =
@@ -194,13 +297,8 @@ INLINE void backward_step(const Detection *job, const Position *at, vfloat *beta
         memory -= kept_size(section);
         const Kept kept = kept_at(memory, section);
         if (emitting) emit(job, section, at, kept, beta, work, work + job->widest);
-        if (section->retreat.rows == 1) {
-            beta[0] = splat(1);
-            continue;
-        }
-        products(&section->weigh, beta, kept.symbol_priors, work);
-        normalize(beta, section->retreat.rows, products(&section->retreat, work, kept.gamma, beta),
-                  STATE_FLOOR);
+        if (section->retreat.rows == 1) beta[0] = splat(1);
+        else normalize(beta, section->retreat.rows, backward(section, kept, beta, work), STATE_FLOOR);
     }
 }
 
@@ -247,7 +345,7 @@ static TARGET float detect_windows(const Detection *job, int64_t first, int64_t 
         locate(&at, job, first + t, window);
         restart(alpha, states, &at, 0);
         if (t == 0) copy(starting, alpha, states);
-        vfloat log_likelihood = forward_step(job, &at, alpha, memory + (t < 0 ? 0 : t) * kept);
+        vfloat log_likelihood = forward_step(job, &at, alpha, memory + (t < 0 ? 0 : t) * kept, work);
         if (job->log_likelihoods && t >= 0 && t < window)
             store(job->log_likelihoods, 1, &at, log_likelihood);
         if (t == window - 1) copy(ending, alpha, states);

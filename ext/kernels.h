@@ -9,12 +9,18 @@
 /* A channel LLR, and the sum of one bit's messages, each stay below this. */
 #define LLR_CEILING (1 << 29)
 
+#define WIDEST_LAYER 64
+#define LIFT 8
+
 /* A parity-check matrix cut into layers of `width` checks of one degree. */
 typedef struct {
-    int32_t length;         /* bits; index `length` is a dummy bit that fills spare lanes */
-    int32_t layers, width;  /* width is a multiple of every instruction set's lanes */
+    int32_t length;         /* bits; LIFT dummy bits follow them, and fill spare lanes */
+    int32_t layers, width;  /* width is a multiple of two vectors in every instruction set */
     const int32_t *degrees; /* [layers] */
     const int32_t *bits;    /* per layer [degree][width]: the bit at each edge */
+    /* If set, `bits` lists only every LIFT-th edge. The next ones follow it cyclically within its
+     * aligned group of LIFT bits. */
+    int32_t lifted;
     int32_t message_limit;
     int32_t min_sum;        /* 0 for the sum-product rule */
     float scale, offset;    /* min-sum: magnitude -> max(scale * magnitude - offset, 0) */
@@ -37,6 +43,9 @@ typedef struct {
     int32_t labels, bits, first_bit, first_symbol;
     const int32_t *label_symbols, *label_bits;
     const float *label_weights;
+    /* Set if the section is a shift register whose likelihoods factor; see `shift_forward`. */
+    int32_t oldest;
+    const float *couplings;
     Products arrive;    /* arrival  <- alpha[start] * gamma[output] */
     Products advance;   /* end      <- arrival * prior[symbol] */
     Products weigh;     /* arrival  <- beta[end] * prior[symbol] */

@@ -3,10 +3,10 @@ from libc.stdint cimport int32_t, int64_t
 cdef extern from "kernels.h" nogil:
     const double LLR_UNITS_PER_NAT
     const int32_t LLR_CEILING
-    const int DETECTOR_WORK_ROWS
+    const int DETECTOR_WORK_ROWS, LIFT, WIDEST_LAYER
 
     ctypedef struct Layers:
-        int32_t length, layers, width, message_limit, min_sum
+        int32_t length, layers, width, lifted, message_limit, min_sum
         const int32_t *degrees
         const int32_t *bits
         float scale, offset
@@ -17,8 +17,9 @@ cdef extern from "kernels.h" nogil:
         const int32_t *terms
 
     ctypedef struct Section:
-        int32_t outputs, dimension, first_sample, labels, bits, first_bit, first_symbol
+        int32_t outputs, dimension, first_sample, labels, bits, first_bit, first_symbol, oldest
         const float *means
+        const float *couplings
         float gain, log_density
         const int32_t *label_symbols
         const int32_t *label_bits

@@ -11,6 +11,7 @@
 typedef float vfloat __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef int32_t vint __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef uint32_t vuint __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef float aliased_float __attribute__((may_alias));
 
 #define LN2 0.69314718056f
 #define LOG2E 1.44269504089f
@@ -34,32 +35,26 @@ INLINE vfloat choose(vint mask, vfloat yes, vfloat no) {
 }
 INLINE vfloat magnitude(vfloat x) { return (vfloat)((vint)x & INT32_MAX); }
 
-/* x, negated in the lanes where `sign` is negative. */
-INLINE vint with_sign(vint x, vint sign) {
-    vint flip = sign >> 31;
-    return (x ^ flip) - flip;
-}
-
+/* with_sign(x, sign) is x, negated in the lanes where `sign` is negative. */
 #if LANES == 8
 INLINE vfloat lesser(vfloat a, vfloat b) { return _mm256_min_ps(a, b); }
 INLINE vfloat greater(vfloat a, vfloat b) { return _mm256_max_ps(a, b); }
 INLINE vint lesser_int(vint a, vint b) { return (vint)_mm256_min_epi32((__m256i)a, (__m256i)b); }
 INLINE vint greater_int(vint a, vint b) { return (vint)_mm256_max_epi32((__m256i)a, (__m256i)b); }
 INLINE vint magnitude_int(vint x) { return (vint)_mm256_abs_epi32((__m256i)x); }
+INLINE vint with_sign(vint x, vint sign) { return (vint)_mm256_sign_epi32((__m256i)x, (__m256i)(sign | 1)); }
+/* Lane i of the result is lane (i + by) mod 8 of x. */
+INLINE vint turn(vint x, vint by) {
+    return (vint)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)(by + (vint){0, 1, 2, 3, 4, 5, 6, 7}));
+}
 #else
+INLINE vint with_sign(vint x, vint sign) { return (x ^ sign >> 31) - (sign >> 31); }
 INLINE vfloat lesser(vfloat a, vfloat b) { return choose(a < b, a, b); }
 INLINE vfloat greater(vfloat a, vfloat b) { return choose(a > b, a, b); }
 INLINE vint lesser_int(vint a, vint b) { return choose_int(a < b, a, b); }
 INLINE vint greater_int(vint a, vint b) { return choose_int(a > b, a, b); }
 INLINE vint magnitude_int(vint x) { return with_sign(x, x); }
 #endif
-
-/* Scalar loads beat the gather instruction on most processors that have one. */
-INLINE vfloat gather(const float *values, const int32_t *index) {
-#define LOAD(lane) values[index[lane]]
-    return (vfloat){EACH_LANE(LOAD)};
-#undef LOAD
-}
 
 /* 2^x for x in fixed point with `point` fraction bits and |x| < 126.
  * A minimax polynomial, exact at integers, with relative error below 3e-6. */

@@ -13,12 +13,14 @@ class Graph:
         bits: Integers,
         places: Integers,
         width: int,
+        lifted: bool,
         message_limit: int,
         flooding: bool,
         min_sum: bool,
         scale: float,
         offset: float,
     ) -> None: ...
+    def new_state(self, frames: int) -> tuple[Integers, Integers]: ...
     def decode(
         self,
         llrs: Samples,

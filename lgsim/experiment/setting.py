@@ -24,6 +24,7 @@ from lgsim.trellis.trellis import require_size
 
 _DEFAULT_LENGTH = 10_000
 _DEFAULT_DETECTOR_TAPS = 4
+_SHORTEST_LIFTED_DESIGN = 250_000
 _DEFAULT_MARGIN_DB = 1.0
 
 OperatingPoint = tuple[str, float]  # the key that it is given under, and the value
@@ -228,7 +229,7 @@ class Setting:
             if section.turbo_iterations is None
             else section.turbo_iterations
         )
-        return Receiver(min(taps, available), section.tail == "cancel", turbo)
+        return Receiver(min(taps, available), section.tail, turbo)
 
     @cached_property
     def preview(self) -> Scheme | None:
@@ -297,6 +298,15 @@ class Setting:
                         f"{code.matrix} has the rate {rates[-1]:.3g}, so it carries no data"
                     )
         return rates
+
+    def lifts(self, length: int) -> bool:
+        """`codes.lift` with its default filled in."""
+        codes = self.spec.codes
+        return (
+            bool(codes.given or length >= _SHORTEST_LIFTED_DESIGN)
+            if codes.lift is None
+            else codes.lift
+        )
 
     def code_length(self, planes: int) -> int:
         """The sent bits of each code, when a code fills this many planes."""

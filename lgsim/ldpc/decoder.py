@@ -10,7 +10,7 @@ from lgsim import _ext
 from lgsim._ext import decoder as kernel
 from lgsim.arrays import Bits, Flags, Integers, Samples
 from lgsim.errors import InputError
-from lgsim.ldpc.matrix import ParityChecks
+from lgsim.ldpc.matrix import LIFT, ParityChecks
 
 Schedule = Literal["layered", "flooding"]
 Rule = Literal["sum-product", "min-sum"]
@@ -50,16 +50,18 @@ class Decoder:
         if not (0 < scale <= 1 and offset >= 0):
             raise InputError("scale must be in (0, 1], and offset must not be negative")
         self.length = matrix.length
-        width = _layer_width(matrix.checks)
-        degrees, bits = _layers(matrix, width)
+        copies, width = LIFT if matrix.is_lifted() else 1, _layer_width(matrix.checks)
+        degrees, bits = _layers(matrix, width, copies)
         bit_degrees = matrix.bit_degrees
-        places = _places(bit_degrees, bits)
+        places = _places(bit_degrees, bits, copies)
         limit = min(
             int(_LARGEST_MESSAGE * kernel.UNITS_PER_NAT),
             kernel.CEILING // (int(bit_degrees.max()) + 1),
         )
         rules = schedule == "flooding", rule == "min-sum", scale, offset
-        self._graph = kernel.Graph(degrees, places[bits], places[:-1], width, limit, *rules)
+        self._graph = kernel.Graph(
+            degrees, places[bits], places[:-1], width, copies > 1, limit, *rules
+        )
 
     def decode(
         self, llrs: ArrayLike, iterations: int, *, soft: bool = False, early_stop: bool = True
@@ -111,45 +113,45 @@ class TurboDecoding:
     def __init__(self, decoder: Decoder, frames: int) -> None:
         self._decoder = decoder
         self._result = decoder._blank(frames, soft=True)
-        self._messages = np.zeros((frames, decoder._graph.slots + 1), np.int32)
-        self._sums = np.zeros((frames, decoder.length + 1), np.int32)
+        self._state = decoder._graph.new_state(frames)
 
     def advance(self, llrs: Samples, iterations: int) -> Decoded:
         """Go on with the frames that have not converged. Every call returns the same arrays."""
-        state = self._messages, self._sums
-        self._decoder._run(self._decoder._checked(llrs), iterations, True, self._result, state)
+        self._decoder._run(
+            self._decoder._checked(llrs), iterations, True, self._result, self._state
+        )
         return self._result
 
 
 def _layer_width(checks: int) -> int:
     """Wide layers run faster; narrow ones keep a short code's schedule truly serial."""
-    return 32 if checks >= 2048 else 16 if checks >= 256 else 8
+    return 32 if checks >= 2048 else 16
 
 
-def _layers(matrix: ParityChecks, width: int) -> tuple[Integers, Integers]:
-    """Each layer's degree, and its bits as [degree, width], with `length` in spare lanes.
+def _layers(matrix: ParityChecks, width: int, copies: int) -> tuple[Integers, Integers]:
+    """Each layer's degree, and its bits as [degree, width / copies], with `length` in spare lanes.
+    Of a lifted matrix only the first check of each group is listed.
 
     Each lane walks its own stretch of consecutive checks. Neighbouring checks, which often share a
     bit, then fall into successive layers.
     """
-    check_degrees = matrix.check_degrees
+    check_degrees, lanes = matrix.check_degrees[::copies], width // copies
     degrees, layers = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
     for degree in np.unique(check_degrees[check_degrees > 0]):
-        starts = matrix.indptr[:-1][check_degrees == degree]
-        count = -(-len(starts) // width)
-        bits = np.full((width * count, degree), matrix.length, np.int32)
+        starts = matrix.indptr[:-1:copies][check_degrees == degree]
+        count = -(-len(starts) // lanes)
+        bits = np.full((lanes * count, degree), matrix.length, np.int32)
         bits[: len(starts)] = matrix.indices[starts[:, None] + np.arange(degree)]
-        layers.append(bits.reshape(width, count, degree).transpose(1, 2, 0).ravel())
+        layers.append(bits.reshape(lanes, count, degree).transpose(1, 2, 0).ravel())
         degrees.append(np.full(count, degree, np.int32))
     return np.concatenate(degrees), np.concatenate(layers)
 
 
-def _places(bit_degrees: Integers, bits: Integers) -> Integers:
+def _places(bit_degrees: Integers, bits: Integers, copies: int) -> Integers:
     """Where each bit's belief is stored, the dummy last: by degree, then in order of first use."""
-    length = len(bit_degrees)
-    first_use = np.zeros(length + 1, np.int32)
-    first_use[bits[::-1]] = np.arange(len(bits), 0, -1, dtype=np.int32)
-    order = np.lexsort((first_use[:-1], -np.minimum(bit_degrees, _BUSY_DEGREE)))
-    places = np.full(length + 1, length, np.int32)
-    places[order] = np.arange(length, dtype=np.int32)
-    return places
+    groups = len(bit_degrees) // copies
+    first_use = np.zeros(groups + 1, np.int32)
+    first_use[bits[::-1] // copies] = np.arange(len(bits), 0, -1, dtype=np.int32)
+    order = np.lexsort((first_use[:-1], -np.minimum(bit_degrees[::copies], _BUSY_DEGREE)))
+    places = np.argsort(order)[:, None] * copies + np.arange(copies)
+    return np.append(places, len(bit_degrees)).astype(np.int32)

@@ -23,6 +23,7 @@ def normalized(distribution: Distribution) -> dict[int, float]:
     total = sum(distribution.values())
     if abs(total - 1) > _ROUNDING:
         raise InputError(f"the fractions add up to {total:.6g}, but must add up to 1")
+    total = 1 if abs(total - 1) < 1e-12 else total  # so that normalising again changes no digit
     return {int(d): float(share / total) for d, share in sorted(distribution.items()) if share}
 
 

@@ -1,4 +1,12 @@
-"""Random Tanner graphs with given degrees and few short cycles."""
+"""Random Tanner graphs with given degrees and few short cycles.
+
+Each degree first gets its own random share of the check sockets, and its bits then choose among
+those only. The checks thus mix degrees as density evolution assumes. Spreading a degree more evenly
+than chance does, as a chain of degree-2 bits or plain edge growth would, costs up to 0.15 dB.
+
+A long code may be a cyclic lift, eight copies of a random base graph, for which the decoder moves
+eight beliefs with one instruction. The smaller base graph costs about 0.015 dB at length 1e5.
+"""
 
 import numpy as np
 
@@ -6,32 +14,43 @@ from lgsim._ext.graph import Builder
 from lgsim.arrays import Integers, round_to_total
 from lgsim.errors import InputError
 from lgsim.ldpc.ensemble import Distribution, Ensemble, mean_degree
-from lgsim.ldpc.matrix import ParityChecks
+from lgsim.ldpc.matrix import LIFT, ParityChecks, turned
 
 # How many checks are searched from each end of a new edge, by the degree of its bit. Cycles among
 # low-degree bits make the error floor; for all other bits only 4-cycles are avoided.
-_REACH = {2: 256, 3: 32}
+_REACH = {2: 512, 3: 64}
+# In larger base graphs the reach shrinks, since a cycle costs an ever smaller share of the bits.
+_FULLY_SEARCHED_BITS = 12_500
 _SPARE_SOCKETS = 64  # so that the last bits of a degree still have a choice
+_SHORTEST_LIFTED = 32_000  # below this, counts in steps of eight would be too coarse
 _ATTEMPTS = 20
 
 
-def degree_sequences(ensemble: Ensemble, length: int) -> tuple[Integers, Integers]:
-    """The degrees of the bits, descending within each block, and those of the checks."""
+def lifting(length: int, blocks: int = 1, lift: bool = True) -> int:
+    """The copies of the base graph. All counts of bits and checks are multiples of this."""
+    return LIFT if lift and length >= _SHORTEST_LIFTED and length % (LIFT * blocks) == 0 else 1
+
+
+def base_degrees(ensemble: Ensemble, length: int, lift: bool = True) -> tuple[Integers, Integers]:
+    """The degrees of the base graph's bits, descending within each block, and of its checks."""
     blocks = ensemble.blocks or (ensemble.variable,)
-    sizes = round_to_total(np.ones(len(blocks)), length)
+    copies = lifting(length, len(blocks), lift)
+    sizes = round_to_total(np.ones(len(blocks)), length // copies)
     bits = np.concatenate([_sequence(b, size)[::-1] for b, size in zip(blocks, sizes, strict=True)])
-    count = round(length * mean_degree(ensemble.variable) / mean_degree(ensemble.check))
-    if not 0 < count < length:
-        raise InputError(f"these degrees give {count} checks on {length} bits, so no usable code")
+    count = round(length * mean_degree(ensemble.variable) / mean_degree(ensemble.check)) // copies
+    if not 0 < count < len(bits):
+        raise InputError(
+            f"these degrees give {count * copies} checks on {length} bits, so no usable code"
+        )
     checks = _sequence(ensemble.check, count)
     # Rounding leaves the two sides with slightly different numbers of edges.
-    everyone, some = divmod(int(bits.sum() - checks.sum()), count)
-    checks += everyone
-    checks[:some] += 1
-    if bits.max() > count or not 1 <= checks.min() <= checks.max() <= length:
+    surplus = int(bits.sum() - checks.sum())
+    everyone, some = divmod(abs(surplus), count)
+    checks += np.sign(surplus) * (everyone + (np.arange(count) < some))[:: 1 if surplus > 0 else -1]
+    if bits.max() > min(count, 60_000) or not 1 <= checks.min() <= checks.max() <= len(bits):
         raise InputError(
             f"a length of {length} is too short for bits of degree {bits.max()} and checks of "
-            f"degree {checks.max()}: there are {count} checks"
+            f"degree {checks.max()}: there are {count * copies} checks"
         )
     return bits, checks
 
@@ -40,39 +59,53 @@ def _sequence(nodes: Distribution, count: int) -> Integers:
     return np.repeat(list(nodes), round_to_total(list(nodes.values()), count))
 
 
-def build_graph(ensemble: Ensemble, length: int, rng: np.random.Generator) -> ParityChecks:
-    """A matrix from the ensemble, with exactly the rounded degrees and no repeated edge.
-
-    The degree-2 bits form a chain through the checks, so they close no cycle while there are fewer
-    of them than checks. The other bits take random sockets that close no short cycle.
-    """
-    bit_degrees, check_degrees = degree_sequences(ensemble, length)
+def build_graph(
+    ensemble: Ensemble, length: int, rng: np.random.Generator, *, lift: bool = True
+) -> ParityChecks:
+    """A matrix from the ensemble, with exactly the rounded degrees and no repeated edge. It is
+    lifted if `lift` allows that, and the length is a multiple of 8 from 32,000 on."""
+    bit_degrees, check_degrees = base_degrees(ensemble, length, lift)
+    copies = length // len(bit_degrees)
     # High degrees go before the middle ones, which find room more easily among the last sockets.
-    order = np.argsort(
-        np.select([bit_degrees == 2, bit_degrees == 3], [-length - 1, -length], -bit_degrees),
-        kind="stable",
-    )
-    degrees = bit_degrees[order].astype(np.int32)
+    turn = np.select([bit_degrees == 2, bit_degrees == 3], [-length - 1, -length], -bit_degrees)
+    order = np.argsort(turn, kind="stable").astype(np.int32)
     for _ in range(_ATTEMPTS):
-        sockets = _grow(degrees, rng.permutation(check_degrees), rng)
+        sockets = _grow(bit_degrees[order], check_degrees, copies, rng)
         if sockets is not None:
-            bits = np.repeat(order.astype(np.int32), degrees)
-            return ParityChecks.from_edges((len(check_degrees), length), sockets, bits)
+            return _lifted(
+                np.repeat(order, bit_degrees[order]), sockets, len(check_degrees), length, copies
+            )
     raise InputError(f"found no graph with these degrees at length {length}; use a longer code")
 
 
-def _grow(degrees: Integers, check_degrees: Integers, rng: np.random.Generator) -> Integers | None:
-    """The check at each edge of the bits, which have `degrees`; None after a dead end."""
-    sockets = rng.permutation(
-        np.repeat(np.arange(len(check_degrees), dtype=np.int32), check_degrees)
+def _lifted(
+    bits: Integers, sockets: Integers, checks: int, length: int, copies: int
+) -> ParityChecks:
+    """The matrix in which copy 0 of each edge's bit joins the check `socket`."""
+    if copies == 1:
+        return ParityChecks.from_edges((checks, length), sockets, bits)
+    first_copies = ParityChecks.from_edges(
+        (checks, length), sockets // LIFT, turned(bits * LIFT, -sockets)
     )
-    builder = Builder(degrees, sockets, len(check_degrees), int(rng.integers(1 << 63)))
+    rows = first_copies.to_sparse()[np.arange(checks * LIFT) // LIFT]
+    turns = np.repeat(np.tile(np.arange(LIFT, dtype=np.int8), checks), np.diff(rows.indptr))
+    return ParityChecks(length, rows.indptr, turned(rows.indices, turns))
+
+
+def _grow(
+    degrees: Integers, check_degrees: Integers, copies: int, rng: np.random.Generator
+) -> Integers | None:
+    """The socket at each edge of the bits, which have `degrees`; None after a dead end."""
+    checks = len(check_degrees)
+    sockets = rng.permutation(np.repeat(np.arange(checks, dtype=np.int32) * copies, check_degrees))
+    builder = Builder(degrees, sockets, checks, copies.bit_length() - 1, int(rng.integers(1 << 63)))
     starts = np.flatnonzero(np.diff(degrees, prepend=0))
     pool_end = _SPARE_SOCKETS
     for degree, count in zip(
         degrees[starts].tolist(), np.diff(starts, append=len(degrees)), strict=True
     ):
         pool_end += degree * count
-        if not builder.grow(count, _REACH.get(degree, 0), min(pool_end, len(sockets))):
+        reach = int(_REACH.get(degree, 0) * min(_FULLY_SEARCHED_BITS / len(degrees), 1) ** 0.5)
+        if not builder.grow(count, reach, min(pool_end, len(sockets))):
             return None
     return sockets

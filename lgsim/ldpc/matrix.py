@@ -10,6 +10,13 @@ from scipy import sparse
 from lgsim.arrays import Bits, Integers, as_bits
 from lgsim.errors import InputError
 
+LIFT = 8
+
+
+def turned(indices: Integers, by: Integers | int) -> Integers:
+    """The indices, each moved on cyclically within its group of LIFT."""
+    return indices & -LIFT | indices + by & LIFT - 1
+
 
 @dataclass(frozen=True, eq=False)
 class ParityChecks:
@@ -36,7 +43,9 @@ class ParityChecks:
         ends = self.indptr[:1].tolist() + self.indptr[-1:].tolist()
         if self.length < 1 or ends != [0, self.edges] or (self.check_degrees < 0).any():
             raise InputError("indptr must rise from 0 to the number of edges")
-        if not self.to_sparse().sorted_indices().has_canonical_format:
+        rows = self.to_sparse()
+        rows.sort_indices()
+        if not rows.has_canonical_format:
             raise InputError("a check holds the same bit twice")
 
     @classmethod
@@ -63,6 +72,18 @@ class ParityChecks:
     def syndromes(self, words: ArrayLike) -> Bits:
         """[..., checks]: H·word over GF(2), for words [..., length]."""
         return np.asarray((self.to_sparse() @ as_bits(words, "a word").T).T & 1, np.uint8)
+
+    def is_lifted(self) -> bool:
+        """Whether turning every group of LIFT bits and of LIFT checks by one leaves H the same."""
+        if self.length % LIFT or self.checks % LIFT or not self.edges:
+            return False
+        degrees = self.check_degrees.reshape(-1, LIFT)
+        if (degrees != degrees[:, :1]).any():
+            return False
+        following = self.to_sparse()[turned(np.arange(self.checks), 1)].sorted_indices()
+        shifted = self.to_sparse()
+        shifted.indices = turned(shifted.indices, 1)
+        return np.array_equal(shifted.sorted_indices().indices, following.indices)
 
     @property
     def checks(self) -> int:

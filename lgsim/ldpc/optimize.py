@@ -11,7 +11,6 @@ chooses the maximum degree. δ keeps the number of iterations within the budget.
 """
 
 import math
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,11 +29,10 @@ from lgsim.ldpc.ensemble import (
 )
 from lgsim.ldpc.evolution import EdgeDegrees, Family, final_bhattacharyyas
 
-_DEVIATIONS = float(os.environ.get("Z", 2.0))  # z
-_LARGEST_MARGIN = float(
-    os.environ.get("CAP", 0.15)
-)  # of z·σ over H; the last errors are the graph's business
-_INSTABILITY = float(os.environ.get("STAB", 0.95))
+_DEVIATIONS = 1.0  # z
+# The last few errors are the graph's business, so z·σ is capped at this / length^¼ of the entropy.
+_LARGEST_MARGIN = 0.9
+_INSTABILITY = 0.95
 _CYCLE_ERRORS = 1e-3  # tolerated bound on the frame errors from cycles of degree-2 bits
 _STATES = 60
 _ROUNDS = 24
@@ -65,8 +63,8 @@ def optimize_ensemble(
     length: int,
     *,
     guess_db: float = 0.0,
-    max_degree: int = 100,
-    iterations: int = 400,
+    max_degree: int = 200,
+    iterations: int = 800,
     start: Ensemble | None = None,
 ) -> Design:
     """The ensemble of this rate that decodes at the lowest SNR in about `iterations` layered
@@ -166,7 +164,7 @@ def _improve(design: Design, family: Family, goal: _Goal, trust: float) -> Desig
     """One round. The unknowns are the bit edges, the weights of the check options, the SNR's
     step in dB, and a slack that keeps the program feasible."""
     channel = family(design.snr_db)
-    spread = channel.iterative or bool(os.environ.get("SPREAD"))
+    spread = channel.iterative
     check_degrees, options = _check_options(design.ensemble, trust, spread)
     check_edges = edge_fractions(design.ensemble.check, check_degrees)
     bit_edges = design.ensemble.bit_edges(goal.bit_degrees, channel.blocks)
@@ -255,7 +253,7 @@ def _fluctuation(
     variances = degrees.bit_degrees * np.maximum(entropies * (1 - entropies), 1e-30)
     total = (variances * degrees.bit_edges).sum(axis=(1, 2))
     wanted = _DEVIATIONS * np.sqrt(total * bits_per_edge / length)
-    margin = np.minimum(wanted, _LARGEST_MARGIN * before)
+    margin = np.minimum(wanted, _LARGEST_MARGIN / length**0.25 * before)
     relative = variances / total[:, None, None] + 1 / (degrees.bit_degrees * bits_per_edge)
     return margin, relative * (margin / 2)[:, None, None]
 

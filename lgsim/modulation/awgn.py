@@ -54,7 +54,9 @@ def weighted_samples(points: Floats, probabilities: Floats) -> tuple[Floats, Int
     """
     closed = _closed_up(points)
     noise = np.linspace(-_REACH, _REACH, max(min(2001, (1 << 22) // len(points) ** 2), 171))
-    weights = np.outer(probabilities, np.exp(-(noise**2) / 2)).ravel()
+    # All points share one grid, on which the errors of hard decisions add up to a continuous curve.
+    step = noise[1] - noise[0]
+    received = np.add.outer(np.round(closed / step) * step, noise)
+    weights = (probabilities[:, None] * np.exp(-((received - closed[:, None]) ** 2) / 2)).ravel()
     sent = np.repeat(np.arange(len(points)), len(noise))
-    received = np.add.outer(closed, noise).ravel()
-    return log_posteriors(received, closed, probabilities), sent, weights / weights.sum()
+    return log_posteriors(received.ravel(), closed, probabilities), sent, weights / weights.sum()

@@ -17,6 +17,7 @@ from lgsim.schemes.subchannels import RateCurves, System, matched_family, measur
 from lgsim.trellis.inner_search import Mapper
 
 _REFERENCE_BRANCHES = 800  # per section, for the detector that stands in for an untruncated one
+_PLENTY_OF_TURBO = 100  # from here on a threshold takes them as unlimited, like the decoder's
 _MOST_LEAVES = 1e-3  # of bits of degree 1, before the ensemble says nothing about the matrix
 
 
@@ -59,6 +60,8 @@ def analyze_code(
 def _threshold(
     system: System, code: int, ensemble: Ensemble, guess_db: float
 ) -> tuple[float | None, Floats]:
+    if system.receiver.turbo_iterations >= _PLENTY_OF_TURBO:
+        system = replace(system, receiver=replace(system.receiver, turbo_iterations=10**9))
     family = measured_family(system, code)
     found = threshold(ensemble, family, guess_db=guess_db)
     if found is not None and system.receiver.turbo_iterations:
@@ -116,7 +119,7 @@ def limits(system: System, rate: float, near_db: float, mapper: Mapper) -> Limit
         return (found.lower.value + found.upper.value) / 2, found.mean.value, found.mean.stderr
 
     receivers = [replace(system.receiver, taps=taps) for taps in options]
-    receivers.append(replace(system.receiver, taps=longest, cancel_tail=True))
+    receivers.append(replace(system.receiver, taps=longest, tail="shorten"))
     distinct = list(dict.fromkeys(receivers))
     values = np.reshape(
         list(mapper(measure, [(r, x) for r in distinct for x in points])), (-1, len(points), 3)

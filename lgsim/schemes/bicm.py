@@ -16,7 +16,6 @@ from lgsim.modulation.metrics import (
     uncertainties,
 )
 from lgsim.schemes.scheme import Equalizer, Receiver, Scheme
-from lgsim.trellis import Detector, isi_trellis
 
 _METRIC_POSTERIORS = 1 << 22  # held at once, since the GMI and the LM rate go over them many times
 _BATCHES = 32
@@ -51,9 +50,11 @@ class BitInterleaved(Scheme):
     def modulate(self, planes: Bits) -> Samples:
         return self._amplitudes.astype(np.float32).take(binary_values(planes))
 
-    def equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
-        trellis = isi_trellis(channel.taps[: receiver.taps], [self._amplitudes], [self._weights])
-        return Equalizer(Detector(trellis, receiver.noise_variance(channel)), self.groups[0])
+    def plain_equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
+        model = receiver.model(channel)
+        return Equalizer(
+            model.detector([self._amplitudes], [self._weights]), model.shortening, self.groups[0]
+        )
 
     def branches(self, taps: int) -> list[list[int]]:
         return [[self.source.order**taps]]
@@ -102,8 +103,9 @@ class BitInterleaved(Scheme):
         )
         lead = len(channel.taps)
         planes = self.draw(rng, lead + count)
-        received = channel.transmit(self.modulate(planes), rng)
+        equalizer = self.equalizer(0, channel, receiver)
+        received = equalizer.observe(channel.transmit(self.modulate(planes), rng), planes).received
         # The detector's symbols ascend, and the points descend.
-        posteriors = self.equalizer(0, channel, receiver).detector.posteriors(received)[lead:, ::-1]
+        posteriors = equalizer.detector.posteriors(received)[lead:, ::-1]
         sent = self._point_of_label[binary_values(planes[:, lead:])]
         return Observations(posteriors.astype(float), sent, self.labels), np.full(count, 1 / count)

@@ -13,6 +13,7 @@ import numpy as np
 from lgsim.arrays import Floats, round_to_total
 from lgsim.errors import InputError
 from lgsim.ldpc import Ensemble, ParityChecks, build_graph, optimize_ensemble, threshold
+from lgsim.ldpc.graph import lifting
 from lgsim.schemes import waterfall
 from lgsim.schemes.link import Link, LinkOptions
 from lgsim.schemes.subchannels import RateCurves, System, matched_family, measured_family
@@ -31,6 +32,7 @@ class Brief:
     esn0_db: float | None
     max_degree: int
     iterations: int
+    lift: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,8 @@ class _Designer:
     def share(self, drafts: Sequence[Draft] | None) -> Floats:
         """[codes]: rates that are whole numbers of bits, and that start to work together."""
         brief, wanted = self.brief, self.brief.code_rate
+        # The rates must suit a lifted graph too.
+        units = brief.length // lifting(brief.length, len(self.system.scheme.groups[0]))
         lowest = max(_LOWEST_RATE, self.system.scheme.least_code_rate, 1 / brief.length)
         highest = min(_HIGHEST_RATE, 1 - FEWEST_CHECKS / brief.length)
         if wanted is not None:
@@ -97,7 +101,13 @@ class _Designer:
                     f"at design_point, subchannel {shares.argmin()} leaves room for a code of rate "
                     f"{max(shares.min(), 0):.3g} only; raise design_point, or use fewer bits per symbol"
                 )
-            return np.floor(np.clip(shares, lowest, highest) * brief.length + 1e-9) / brief.length
+            return (
+                np.maximum(
+                    np.floor(np.clip(shares, lowest, highest) * units + 1e-9),
+                    np.ceil(lowest * units - 1e-9),
+                )
+                / units
+            )
         esn0_db = self.curves.where(
             lambda r: np.clip(affordable(r), lowest, highest).mean() >= wanted - 1e-12
         )
@@ -106,8 +116,8 @@ class _Designer:
                 "no SNR gives the subchannels room for this rate; lower it, or raise detector.taps"
             )
         shares = np.clip(affordable(self.curves.rates(esn0_db)), lowest, highest)
-        total = int(np.ceil(wanted * self.count * brief.length - 1e-6))
-        return round_to_total(shares, total) / brief.length
+        total = int(np.ceil(wanted * self.count * units - 1e-6))
+        return round_to_total(shares, total) / units
 
     def _optimize(
         self, code: int, rate: float, start: Draft | None
@@ -140,10 +150,12 @@ class _Designer:
         return self._optimize(code, rate, None)[0]
 
     def build(self, code: int, rate: float, start: Draft, on_trial: bool) -> Draft:
-        """A graph of the refined ensemble. On trial it is simulated, and then thrown away."""
+        """A graph of the refined ensemble. On trial it is lifted for speed, simulated, and dropped."""
         system, length = self.system, self.brief.length
         draft, estimate = self._optimize(code, rate, start)
-        matrix = build_graph(draft.ensemble, length, system.rng(2, code, on_trial))
+        matrix = build_graph(
+            draft.ensemble, length, system.rng(2, code, on_trial), lift=on_trial or self.brief.lift
+        )
         if not on_trial:
             return Draft(draft.ensemble, draft.design_db, draft.working_db, matrix)
         options = LinkOptions(self.brief.iterations, source="coset")

@@ -26,10 +26,12 @@ class MatchedRate(Scheme):
     def modulate(self, planes: Bits) -> Samples:
         return signs(self.inner.encode(planes))
 
-    def equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
-        section = self.inner.superchannel(channel.taps[: receiver.taps])
-        detector = Detector([section], receiver.noise_variance(channel))
-        return Equalizer(detector, (code,), known={plane: plane for plane in range(code)})
+    def plain_equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
+        model = receiver.model(channel)
+        detector = Detector([self.inner.superchannel(model.taps)], model.variances)
+        return Equalizer(
+            detector, model.shortening, (code,), {plane: plane for plane in range(code)}
+        )
 
     def branches(self, taps: int) -> list[list[int]]:
         return [[len(self.inner.superchannel(np.ones(taps)).starts)]] * self.inner.k

@@ -8,7 +8,6 @@ from lgsim.arrays import Bits, Floats, Samples, signs
 from lgsim.channels import DiscreteChannel
 from lgsim.modulation.superposition import amplitudes
 from lgsim.schemes.scheme import Equalizer, Receiver, Scheme
-from lgsim.trellis import Detector, isi_trellis
 from lgsim.trellis.builders import distinct_amplitudes, isi_branches
 
 
@@ -48,22 +47,18 @@ class Multilevel(Scheme):
     def _amplitudes(self, code: int) -> list[Floats]:
         return [amplitudes(weights) for weights in self._unknown_weights(code)]
 
-    def equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
-        trellis = isi_trellis(channel.taps[: receiver.taps], self._amplitudes(code))
-        variances = np.full(self.period, channel.noise_variance)
-        if receiver.cancel_tail:
-            powers = np.array([weights @ weights for weights in self._unknown_weights(code)])
-            lags = np.arange(len(channel.taps))[receiver.taps :]
-            sources = (np.arange(self.period)[:, None] - lags) % self.period
-            variances += powers[sources] @ channel.taps[lags] ** 2
-        known, cancelled = self.planes[:code], None if receiver.cancel_tail else receiver.taps
+    def plain_equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
+        model = receiver.model(channel, np.array([w @ w for w in self._unknown_weights(code)]))
+        levels = self._amplitudes(code)
+        detector = model.detector(levels, [np.full(len(level), 1 / len(level)) for level in levels])
+        known, cancelled = self.planes[:code], receiver.taps if receiver.tail == "ignore" else None
 
         def interference(planes: Bits) -> Samples:
             return channel.filter(self._superpose(planes, known), cancelled)
 
         bit = sorted(self.planes[code:]).index(self.planes[code])
         return Equalizer(
-            Detector(trellis, variances), (bit,), interference=interference if known else None
+            detector, model.shortening, (bit,), interference=interference if known else None
         )
 
     def branches(self, taps: int) -> list[list[int]]:

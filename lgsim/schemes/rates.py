@@ -6,7 +6,7 @@ log q(y|x)/q(y) and log p(y|x)/q(y) (Arnold, Loeliger and Vontobel). A subchanne
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,9 @@ class RateMeter:
         self._equalizers = [
             scheme.equalizer(code, channel, receiver) for code in range(len(scheme.groups))
         ]
+        # The bounds need a model that is a probability density of the samples as they come.
+        self._plain = replace(receiver, tail="cancel") if receiver.tail == "shorten" else receiver
+        self._unfiltered = scheme.plain_equalizer(0, channel, self._plain)
 
     def count(self, rng: np.random.Generator, blocks: int) -> Counts:
         """Sums and sums of squares of each block's rates, and the first pass's LLR histograms."""
@@ -68,22 +71,19 @@ class RateMeter:
                 nats[kept].reshape(blocks, -1).sum(axis=1) / (BLOCK_STEPS * np.log(2))
             )
 
-        doubts, chained, counts = [], [], []
+        doubts, chained, counts, evidence = [], [], [], None
         for code, group in enumerate(self.scheme.groups):
             seen, bits = self._equalizers[code].observe(received, planes), planes[list(group)]
-            llrs, log_likelihoods = self._detect(
-                seen, code == 0 or self.receiver.turbo_iterations > 0
-            )
-            counts.append(histograms(llrs[:, kept], bits[:, kept], self.bins))
-            doubts += [
-                per_block(_softplus(-x * signs(sent))) for x, sent in zip(llrs, bits, strict=True)
-            ]
-            if code == 0:
-                bounds = [
-                    per_block(x - log_likelihoods) for x in self._given_input(symbols, received)
-                ]
-            if self.receiver.turbo_iterations:
-                chained += map(per_block, _chain_rule(seen, bits, log_likelihoods))
+            found = seen.detect(log_likelihoods=code == 0 or self.receiver.turbo_iterations > 0)
+            counts.append(histograms(found.llrs[:, kept], bits[:, kept], self.bins))
+            doubts += map(per_block, _softplus(-found.llrs * signs(bits)))
+            if self.receiver.turbo_iterations and found.log_likelihoods is not None:
+                chained += map(per_block, _chain_rule(seen, bits, found.log_likelihoods))
+            if code == 0 and not seen.equalizer.shortening:
+                evidence = found.log_likelihoods
+        if evidence is None:
+            evidence = self._unfiltered.detector.log_likelihoods(received)
+        bounds = [per_block(given - evidence) for given in self._given_input(symbols, received)]
         entropies = self.scheme.plane_entropies[:, None]
         first_pass, subchannels = entropies - doubts, entropies - (chained or doubts)
         overall = np.array([*bounds, subchannels.sum(axis=0)]) / self.scheme.period
@@ -95,24 +95,12 @@ class RateMeter:
             "histograms": np.vstack(counts),
         }
 
-    @staticmethod
-    def _detect(seen: Observation, with_likelihoods: bool) -> tuple[Samples, Samples]:
-        found = seen.equalizer.detector.detect(
-            seen.received,
-            bits=seen.equalizer.bits,
-            priors=seen.known,
-            log_likelihoods=with_likelihoods,
-        )
-        return found.llrs, np.zeros(
-            0, np.float32
-        ) if found.log_likelihoods is None else found.log_likelihoods
-
     def _given_input(self, symbols: Samples, received: Samples) -> Iterator[Samples]:
         """[steps]: ln q(y|x), then ln p(y|x). Using the actual noise in the second, not its
         entropy, cancels most of the fluctuation of ln q(y)."""
         period = self.scheme.period
         models = (
-            (self.receiver.taps, self.receiver.noise_variance(self.channel)),
+            (self.receiver.taps, self._plain.model(self.channel).variances[0]),
             (None, self.channel.noise_variance),
         )
         for taps, variance in models:

@@ -5,28 +5,61 @@ Time advances in steps. In each step a scheme takes one bit from each of its pla
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from lgsim.arrays import Bits, Floats, Integers, Samples, random_bits, signs
 from lgsim.channels import DiscreteChannel
+from lgsim.channels.shortening import Shortening, shorten
 from lgsim.ldpc import Encoder, ParityChecks
-from lgsim.trellis import Detector
+from lgsim.trellis import Detector, isi_trellis
+from lgsim.trellis.detector import Detection
+
+
+Tail = Literal["cancel", "ignore", "shorten"]
+
+_PILOT_STEPS = 1 << 16
+_PULL = 400.0  # as from a prior on the scale with a deviation of 5 %
 
 
 @dataclass(frozen=True)
 class Receiver:
-    """How much of the channel the detector models, and how often it runs again for each code."""
+    """How many taps the detector models, what becomes of the others, and how often it runs again
+    for each code."""
 
     taps: int
-    cancel_tail: bool = True
+    tail: Tail = "cancel"
     turbo_iterations: int = 0
 
-    def noise_variance(self, channel: DiscreteChannel) -> float:
-        """The noise that the detector assumes while nothing is known of the symbols."""
-        return (channel.truncated(self.taps) if self.cancel_tail else channel).noise_variance
+    def model(self, channel: DiscreteChannel, powers: Floats | None = None) -> "ChannelModel":
+        """The channel as the detector assumes it, when the symbols that are still unknown have
+        these powers at the times of a period."""
+        powers = np.ones(1) if powers is None else powers
+        if self.tail == "shorten" and self.taps < len(channel.taps):
+            shortening = shorten(channel, self.taps, float(powers.mean()))
+            return ChannelModel(shortening.target, np.array([shortening.variance]), shortening)
+        lags = np.arange(len(channel.taps))[self.taps :]
+        sources = (np.arange(len(powers))[:, None] - lags) % len(powers)
+        tail = powers[sources] @ channel.taps[lags] ** 2 * (self.tail != "ignore")
+        return ChannelModel(channel.taps[: self.taps], channel.noise_variance + tail)
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelModel:
+    """Taps and noise variances for a trellis, after a receive filter if there is one."""
+
+    taps: Floats
+    variances: Floats
+    shortening: Shortening | None = None
+
+    def detector(self, amplitudes: Sequence[Floats], probabilities: Sequence[Floats]) -> Detector:
+        """For labels with these amplitudes and probabilities at each time of a period."""
+        if self.shortening:
+            probabilities = list(map(self.shortening.weights, amplitudes, probabilities))
+        return Detector(isi_trellis(self.taps, amplitudes, probabilities), self.variances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +68,18 @@ class Equalizer:
     is subtracted, or their bits become priors."""
 
     detector: Detector
+    shortening: Shortening | None
     bits: tuple[int, ...]  # the detector's bit for each of the code's planes
     known: Mapping[int, int] = field(default_factory=dict)  # plane → the detector's bit
     interference: Callable[[Bits], Samples] | None = None
+    scale: float = 1.0  # of the LLRs, which a truncated detector misjudges
 
     def observe(self, received: Samples, planes: Bits) -> "Observation":
         """Take in a stream. Of `planes` [planes, steps], only the earlier codes' are read."""
         if self.interference:
             received = received - self.interference(planes)
+        if self.shortening:
+            received = self.shortening.apply(received)
         priors = {bit: np.inf * signs(planes[plane]) for plane, bit in self.known.items()}
         return Observation(self, received, priors)
 
@@ -63,12 +100,19 @@ class Observation:
             **dict(zip(self.equalizer.bits, () if own is None else own, strict=False)),
         }
 
+    def detect(self, priors: Samples | None = None, log_likelihoods: bool = False) -> Detection:
+        """One pass of the detector, for this code's planes."""
+        detector, bits = self.equalizer.detector, self.equalizer.bits
+        found = detector.detect(
+            self.received, bits=bits, priors=self.priors(priors), log_likelihoods=log_likelihoods
+        )
+        if self.equalizer.scale != 1:
+            np.multiply(found.llrs, np.float32(self.equalizer.scale), out=found.llrs)
+        return found
+
     def llrs(self, priors: Samples | None = None) -> Samples:
         """[planes, steps] for the decoder."""
-        equalizer = self.equalizer
-        return equalizer.detector.detect(
-            self.received, bits=equalizer.bits, priors=self.priors(priors)
-        ).llrs
+        return self.detect(priors).llrs
 
     def log_likelihoods(self, priors: Samples | None = None) -> Samples:
         """[steps], in nats."""
@@ -151,14 +195,40 @@ class Scheme(ABC):
         """Figures that `rates` reports for this scheme alone."""
         return {}
 
+    def equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
+        """The detector for a code, once the codes before it are known.
+
+        The tail is not quite the white noise that it is counted as, so the LLRs are calibrated on
+        a pilot stream. That stream is the same in every run.
+        """
+        plain = self.plain_equalizer(code, channel, receiver)
+        if receiver.tail == "ignore" or receiver.taps >= len(channel.taps):
+            return plain
+        rng = np.random.default_rng(0)
+        planes = self.draw(rng, _PILOT_STEPS)
+        llrs = plain.observe(channel.transmit(self.modulate(planes), rng), planes).llrs()
+        return replace(plain, scale=_best_scale(llrs * signs(planes[list(self.groups[code])])))
+
     @abstractmethod
     def modulate(self, planes: Bits) -> Samples:
         """[steps·period] symbols of unit power."""
 
     @abstractmethod
-    def equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
-        """The detector for a code, once the codes before it are known."""
+    def plain_equalizer(self, code: int, channel: DiscreteChannel, receiver: Receiver) -> Equalizer:
+        """`equalizer`, before its calibration."""
 
     @abstractmethod
     def branches(self, taps: int) -> list[list[int]]:
         """For each code, the branches in each section of its detector."""
+
+
+def _best_scale(llrs: Samples) -> float:
+    """The s that maximises the rate 1 − E log2(1 + e^(−s·L)) of sign-corrected LLRs. A weak pull
+    towards 1 keeps it there when they hold too few errors, or too little signal, to tell."""
+    scale = 1.0
+    for _ in range(4):
+        wrong = 1 / (1 + np.exp(np.minimum(scale * llrs, 60)))
+        slope = float(np.sum(llrs * wrong, dtype=float)) - _PULL * (scale - 1)
+        curvature = float(np.sum(llrs**2 * wrong * (1 - wrong), dtype=float)) + _PULL
+        scale = float(np.clip(scale + slope / curvature, scale / 2, scale * 2))
+    return scale

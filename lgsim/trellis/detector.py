@@ -13,6 +13,8 @@ from lgsim.errors import InputError
 from lgsim.trellis.trellis import Section, Trellis
 
 _WARM_UP_SECTIONS = 32  # to start with; the kernel doubles it until the windows agree
+_FEWEST_FACTORED = 8  # branches
+_LARGEST_FACTORED, _LARGEST_COUPLING = 24.0, 16.0  # an output in the kernel's units, and bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,11 @@ class _SectionTables:
         self.gain = np.sqrt(np.log2(np.e) / (2 * variance))
         self.log_density = -means.shape[1] / 2 * np.log(2 * np.pi * variance)
         self.means = means.T * self.gain
+        self.oldest, self.couplings = 0, np.zeros(0)
+        if factors := _factors(section, self.gain, states, next_states, symbols):
+            v, u = factors
+            self.oldest, self.means = len(v), np.concatenate([v, u])[None]
+            self.couplings = 2 ** (-2 * np.outer(u, v))
         self.bits = alphabet.bits.shape[1]
         self.label_bits = binary_values(alphabet.bits.T[::-1])
         self.label_symbols, self.label_weights = alphabet.symbols, alphabet.weights
@@ -142,6 +149,32 @@ class _SectionTables:
         self.weigh = _Products(len(keys), each, ends, arriving_symbols)
         self.retreat = _Products(states, section.starts, arrivals, outputs)
         self.evidence = _Products(symbols, arriving_symbols, each, ends)
+
+
+def _factors(
+    section: Section, gain: float, states: int, ends: int, symbols: int
+) -> tuple[Floats, Floats] | None:
+    """v and u with gain·output = v[oldest symbol] + u[end state], if the section is a shift
+    register and the SNR leaves the factors of its likelihoods room in single precision."""
+    branches = np.arange(states * symbols)
+    expected = branches // symbols, branches % ends, branches % symbols
+    if (
+        section.outputs.shape != (len(branches), 1)
+        or ends % symbols
+        or len(branches) % ends
+        or len(branches) < _FEWEST_FACTORED
+    ):
+        return None
+    if not np.array_equal([section.starts, section.ends, section.symbols], expected):
+        return None
+    outputs = gain * section.outputs.reshape(-1, ends)
+    u = outputs.mean(axis=0)
+    v = outputs[:, 0] - u[0]
+    roomy = (
+        np.abs(u).max() <= _LARGEST_FACTORED
+        and 2 * np.abs(np.outer(u, v)).max() <= _LARGEST_COUPLING
+    )
+    return (v, u) if roomy and np.allclose(v[:, None] + u, outputs, rtol=0, atol=1e-9) else None
 
 
 def _distinct_rows(outputs: Floats) -> tuple[Floats, Integers]:

@@ -11,7 +11,7 @@ from lgsim import limits
 from lgsim.arrays import Bits, Floats, Integers, binary_digits
 from lgsim.errors import InputError
 
-_BYTES_PER_BRANCH = 32 * 2 * 96  # eight lanes, two values, and the shortest window with warm-up
+_BYTES_PER_BRANCH = 32 * 2 * 160  # eight lanes, two values, and the shortest window with warm-up
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ from lgsim.experiment.spec.values import (
     Positive,
     Whole,
 )
+from lgsim.ldpc.graph import lifting
 from lgsim.modulation import ask, matchers
 from lgsim.modulation.superposition import Constellation, superposition_weights, unit_power
 from lgsim.schemes.bicm import BitInterleaved
@@ -147,7 +148,7 @@ class MultilevelModel(SchemeModel):
 class MirModel(SchemeModel):
     """An inner trellis code that mimics the best Markov source, with one outer code per input bit."""
 
-    turbo_iterations: ClassVar[int] = 400
+    turbo_iterations: ClassVar[int] = 200
 
     type: Literal["mir"]
     rate: Positive | None = None
@@ -335,7 +336,9 @@ class PasModel(BicmModel):
         if code_rate is None:
             snr_db = ask.snr_for(lambda x: ask.best_input(self.order, x).rate(x), rate, m)
             code_rate = 1 - min(ask.best_input(self.order, snr_db).entropy - rate, 1) / m
-        code_rate = math.ceil(code_rate * setting.code_length(m) - 1e-6) / setting.code_length(m)
+        length = setting.code_length(m)
+        units = length if setting.given_matrices else length // lifting(length, m)
+        code_rate = math.ceil(code_rate * units - 1e-6) / units
         data_signs = 1 - (1 - code_rate) * m
         if not 0 < rate - data_signs < m - 1:
             raise InputError(

@@ -28,6 +28,7 @@ from lgsim.experiment.spec.values import (
 from lgsim.ldpc import Ensemble
 from lgsim.ldpc.decoder import Rule, Schedule
 from lgsim.ldpc.ensemble import normalized
+from lgsim.schemes.scheme import Tail
 
 Iterations = Annotated[Whole, Field(le=10**6)]
 
@@ -66,12 +67,13 @@ class DetectorSection(Model):
 
     taps: Annotated[Count, Field(le=limits.CHANNEL_TAPS)] | None = None
     """The taps that the trellis models: 4 of a continuous channel, all of a `fir` channel."""
-    tail: Annotated[Literal["cancel", "ignore"], Choice] = "cancel"
+    tail: Annotated[Tail, Choice] = "cancel"
     """`cancel` subtracts what decoded levels reveal of the other taps, and counts the rest as
-    noise. `ignore` drops them."""
+    noise. `ignore` drops them. `shorten` cancels too, and then filters most of the rest into the
+    modelled taps."""
     turbo_iterations: Iterations | None = None
     """How often the detector runs again on a decoder's output, evenly spread over
-    `decoder.iterations`: 400 for `mir`, otherwise 0."""
+    `decoder.iterations`: 200 for `mir`, otherwise 0."""
 
 
 class Capacity(Swept):
@@ -139,10 +141,14 @@ class Codes(Model):
     rate: Positive | None = None
     """Bits per symbol of the whole system; without it, the highest that works at `design_point`.
     One bit for each code bit means no coding."""
-    max_degree: Annotated[Count, Field(ge=3, le=1000)] = 100
+    max_degree: Annotated[Count, Field(ge=3, le=1000)] = 200
     """The highest bit degree that the design may use. Short codes use less of their own accord."""
-    iterations: Annotated[Count, Field(ge=10, le=2000)] = 400
+    iterations: Annotated[Count, Field(ge=10, le=2000)] = 800
     """The decoder iterations to design for."""
+    lift: bool | None = None
+    """Whether graphs of 32,000 bits or more are eight copies of a base graph, which decode almost
+    twice as fast. By default they are, except designed ones below 250,000 bits, where it would
+    cost about 0.015 dB."""
     samples: Annotated[Count, Field(ge=10_000, le=10**9)] | None = None
     """The LLRs behind each measured density; by default 20 per code bit, from 1e5 to 2e6."""
     given: Annotated[tuple[GivenCode, ...], Field(min_length=1), OneOrMore] | None = None

@@ -16,7 +16,7 @@ from lgsim.experiment.stages.scheme import system_inputs
 from lgsim.experiment.trees import Tree
 from lgsim.ldpc import Ensemble, ParityChecks, build_graph
 from lgsim.ldpc.ensemble import Distribution, mean_degree
-from lgsim.ldpc.graph import degree_sequences
+from lgsim.ldpc.graph import base_degrees
 from lgsim.schemes.design import FEWEST_CHECKS, Brief, Draft, design_codes
 from lgsim.schemes.scheme import Scheme
 from lgsim.schemes.subchannels import System
@@ -75,7 +75,7 @@ class CodesStage(Stage):
         setting, codes = experiment.setting, experiment.setting.spec.codes
         length = setting.code_length(len(experiment.scheme.groups[0]))
         if codes.given:
-            return codes.given, length, setting.spec.seed
+            return codes.given, codes.lift, length, setting.spec.seed
         open_rate = experiment.scheme.mean_code_rate(setting.target_rate) is None
         return (
             system_inputs(experiment),
@@ -98,7 +98,9 @@ class CodesStage(Stage):
             else:
                 codes, rate = setting.spec.codes, scheme.mean_code_rate(setting.target_rate)
                 esn0_db = None if rate else setting.design_esn0_db
-                brief = Brief(length, rate, esn0_db, codes.max_degree, codes.iterations)
+                brief = Brief(
+                    length, rate, esn0_db, codes.max_degree, codes.iterations, setting.lifts(length)
+                )
                 matrices = design_codes(system_of(experiment), brief, rounds.run)
         return Result(
             {"digest": _digest(matrices)}, {"matrices": [dict(vars(matrix)) for matrix in matrices]}
@@ -132,7 +134,7 @@ def _check_given(setting: Setting, scheme: Scheme | None, length: int) -> None:
     for index, code in enumerate(setting.spec.codes.given or ()):
         with setting.loaded.blaming(f"codes.given.{index}"):
             if ensemble := code.ensemble():
-                degree_sequences(ensemble, length)
+                base_degrees(ensemble, length, setting.lifts(length))
             elif scheme:
                 scheme.payload(setting.given_matrices[index])
     asked, rate = setting.target_rate, setting.nominal_rate
@@ -172,7 +174,12 @@ def _given(setting: Setting, length: int, rounds: "_Rounds") -> list[ParityCheck
 
     def build(place: int) -> Draft:
         index, ensemble = ensembles[place]
-        return Draft(ensemble, 0, 0, build_graph(ensemble, length, setting.rng("graph", index)))
+        return Draft(
+            ensemble,
+            0,
+            0,
+            build_graph(ensemble, length, setting.rng("graph", index), lift=setting.lifts(length)),
+        )
 
     for (index, _), draft in zip(
         ensembles, rounds.run("matrices", build, len(ensembles)), strict=True

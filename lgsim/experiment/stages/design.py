@@ -19,7 +19,7 @@ _CURVE_FERS = (0.9, 0.5, 0.1, 0.01, 0.001)
 _KEYS_TO_CHANGE = {
     "spectrum": "design_point",
     "constellation": "scheme",
-    "truncation": "detector.taps",
+    "truncation": "detector.taps, detector.tail",
     "time_levels": "scheme.levels, detector.turbo_iterations",
     "code_threshold": "codes.max_degree, codes.iterations",
     "finite_length": "codes.length, decoder.iterations",

@@ -1,0 +1,42 @@
+"""What several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+CONFIGS = ROOT / "configs"
+
+# A right result is this many standard errors out once in 15,000 comparisons.
+SIGMAS = 4
+
+SMALL_BER = """\
+channel: {type: fir, taps: [1, 0.5]}
+scheme: {levels: [1, 1]}
+codes:
+  length: 480
+  given: [{variable: {3: 1}, check: {6: 1}}, {variable: {3: 1}, check: {6: 1}}]
+decoder: {iterations: 20}
+ber: {snr_db: [2.0, 3.0], max_frames: 90}
+"""
+
+
+def all_words(length):
+    return (np.arange(1 << length)[:, None] >> np.arange(length)[::-1] & 1).astype(np.uint8)
+
+
+def rank(matrix):
+    """Over GF(2), with rows as Python integers."""
+    basis = {}
+    for row in (int("".join(map(str, row)), 2) for row in matrix):
+        while row and row.bit_length() in basis:
+            row ^= basis[row.bit_length()]
+        if row:
+            basis[row.bit_length()] = row
+    return len(basis)
+
+
+def assert_same_proportion(events, trials, published, published_events=np.inf):
+    """Both figures are counts, so both have a standard error."""
+    variance = published * (1 - published) * (1 / trials + published / published_events)
+    assert abs(events / trials - published) <= SIGMAS * np.sqrt(variance)

@@ -1,0 +1,167 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import logsumexp
+from support import CONFIGS
+
+from lgsim import InputError
+from lgsim.arrays import signs
+from lgsim.channels import DiscreteChannel
+from lgsim.channels.shortening import shorten
+from lgsim.modulation.superposition import amplitudes
+from lgsim.trellis import Detector, InnerCode, isi_trellis
+
+pytestmark = pytest.mark.usefixtures("kernel")
+
+
+def bit_llrs(scores, bits):
+    return np.array(
+        [logsumexp(scores[column == 0]) - logsumexp(scores[column == 1]) for column in bits.T]
+    )
+
+
+@given(
+    st.integers(0, 10**6),
+    st.lists(st.integers(1, 2), min_size=1, max_size=2),
+    st.integers(1, 3),
+    st.booleans(),
+)
+def test_posteriors_agree_with_enumerating_every_input(seed, levels, taps, binomial):
+    rng, steps = np.random.default_rng(seed), 4 // len(levels)
+    response, variances = rng.normal(size=taps), rng.uniform(0.8, 2, len(levels))
+    points = [amplitudes(np.ones(m) / 2 if binomial else rng.uniform(0.2, 0.7, m)) for m in levels]
+    weights = [rng.dirichlet(np.full(1 << m, 5.0)) for m in levels]
+    received = rng.normal(size=steps * len(levels))
+    priors = rng.normal(0, 2, (sum(levels), steps))
+    found = Detector(isi_trellis(response, points, weights), variances).detect(
+        received, priors=dict(enumerate(priors)), log_likelihoods=True
+    )
+
+    # The symbols before the stream are equally likely, each distinct amplitude once.
+    times = range(1 - taps, len(received))
+    options = [
+        np.unique(points[t % len(levels)].round(9)) if t < 0 else points[t % len(levels)]
+        for t in times
+    ]
+    labels = np.array(list(itertools.product(*(range(len(option)) for option in options))))
+    symbols = np.stack(
+        [option[column] for option, column in zip(options, labels.T, strict=True)], axis=1
+    )
+    scores, bits = -np.log([len(option) for option in options[: taps - 1]]).sum(), []
+    for t, y in enumerate(received):
+        level, label = t % len(levels), labels[:, t + taps - 1]
+        error = y - symbols[:, t : t + taps] @ response[::-1]
+        scores += (
+            np.log(weights[level][label])
+            - error**2 / (2 * variances[level])
+            - np.log(2 * np.pi * variances[level]) / 2
+        )
+        bits += [label >> shift & 1 for shift in reversed(range(levels[level]))]
+    bits, flat = np.transpose(bits), priors.T.ravel()
+    scores -= np.maximum((2 * bits - 1) * flat, 0).sum(axis=1)
+    assert found.llrs.T.ravel() == pytest.approx(bit_llrs(scores, bits) - flat, abs=2e-4)
+    assert found.log_likelihoods.sum() == pytest.approx(logsumexp(scores), abs=2e-4)
+
+
+def test_an_inner_code_agrees_with_enumerating_every_path(rng):
+    code, taps, steps = InnerCode.read(CONFIGS / "mir_dicode.csv"), np.array([1.0, -1.0]), 4
+    received = rng.normal(0, 2, 3 * steps)
+    scores, inputs = [], []
+    for state, bits in itertools.product(range(10), itertools.product((0, 1), repeat=2 * steps)):
+        planes = np.array(bits, np.uint8).reshape(steps, 2).T
+        sent = np.r_[1 if state < 5 else -1, signs(code.encode(planes, state))]
+        scores.append(-np.sum((received - np.diff(sent)) ** 2) / (2 * 3.0))
+        inputs.append(bits)
+    found = Detector([code.superchannel(taps)], 3.0).detect(received)
+    assert found.llrs.T.ravel() == pytest.approx(
+        bit_llrs(np.array(scores), np.array(inputs)), abs=2e-4
+    )
+
+
+def exact_posteriors(section, received, variance):
+    """One unbroken pass in double precision."""
+    states = section.starts.max() + 1
+    gamma = np.exp(-((received[:, None] - section.outputs[:, 0]) ** 2) / (2 * variance))
+    alpha, beta = np.ones((2, len(received) + 1, states))
+    for t in range(len(received)):
+        alpha[t + 1] = np.bincount(section.ends, alpha[t, section.starts] * gamma[t], states)
+        beta[-t - 2] = np.bincount(
+            section.starts, beta[-t - 1, section.ends] * gamma[-t - 1], states
+        )
+        alpha[t + 1] /= alpha[t + 1].sum()
+        beta[-t - 2] /= beta[-t - 2].sum()
+    branches = alpha[:-1, section.starts] * gamma * beta[1:, section.ends]
+    return (
+        branches
+        @ np.eye(section.symbols.max() + 1)[section.symbols]
+        / branches.sum(axis=1, keepdims=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("taps", "order", "variance"),
+    [
+        ([1, -1], 2, 2.0),
+        ([1, -1], 2, 0.05),
+        ([1, -1], 8, 0.002),
+        ([1, 1, -1, -1], 2, 0.3),
+        ([1, 1.07, 0.39, 0.22], 4, 0.5),
+    ],
+)
+def test_windows_agree_with_one_unbroken_pass_even_where_states_mix_slowly(
+    taps, order, variance, rng
+):
+    points = np.linspace(1, -1, order)
+    received = np.convolve(rng.choice(points, 5000), taps, "valid")
+    received += rng.normal(0, variance**0.5, len(received))
+    (section,) = isi_trellis(taps, [points])
+    found = Detector([section], variance).posteriors(received)
+    assert np.abs(found - exact_posteriors(section, received, variance)).max() < 1e-3
+
+
+@pytest.mark.parametrize("variance", [1e-12, 1e-6, 1.0, 1e4, 1e12])
+def test_no_snr_outlier_or_wrong_prior_leaves_anything_infinite(variance, rng):
+    received = rng.normal(size=500) * 10.0 ** rng.integers(-2, 4, 500)
+    priors = {0: np.inf * rng.choice([-1, 1], 500)}
+    detector = Detector(isi_trellis([1, 0.5, 0.2], [[3, 1, -1, -3]]), variance)
+    found = detector.detect(received, priors=priors, log_likelihoods=True, posteriors=True)
+    assert all(np.isfinite(values).all() for values in vars(found).values())
+
+
+def test_shortening_changes_no_llr_where_the_target_is_long_enough(rng):
+    channel, points = (
+        DiscreteChannel.from_taps([1, 0.8, -0.3], 3),
+        np.array([3, 1, -1, -3]) / 5**0.5,
+    )
+    received, shortening = (
+        channel.transmit(rng.choice(points, 400), rng),
+        shorten(channel, 3, power=0.7),
+    )
+    plain = Detector(isi_trellis(channel.taps, [points]), channel.noise_variance).detect(received)
+    trellis = isi_trellis(
+        shortening.target, [points], [shortening.weights(points, np.full(4, 0.25))]
+    )
+    filtered = Detector(trellis, shortening.variance).detect(shortening.apply(received))
+    assert filtered.llrs[:, 80:-80] == pytest.approx(plain.llrs[:, 80:-80], abs=0.05)
+
+
+def test_bpsk_has_the_textbook_llr():
+    received = np.array([-2.0, -0.1, 0, 0.3, 4])
+    assert Detector(isi_trellis([1], [[1, -1]]), 0.5).detect(received).llrs[0] == pytest.approx(
+        4 * received, abs=1e-4
+    )
+
+
+def test_bad_streams_are_refused():
+    detector = Detector(isi_trellis([1, 1], [[1, -1]] * 2), 1.0)
+    for received, priors in [
+        ([0, np.nan], None),
+        ([0, 1, 2], None),
+        ([0, 1], {0: [1, 2]}),
+        ([0, 1], {2: [0]}),
+    ]:
+        with pytest.raises(InputError):
+            detector.detect(received, priors=priors)

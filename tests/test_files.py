@@ -1,0 +1,257 @@
+"""Matrices, tables and measured channels, as people save them."""
+
+import codecs
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import CONFIGS
+
+from lgsim import InputError
+from lgsim.channels import measured
+from lgsim.ldpc import Decoder, Encoder, read_matrix, write_alist
+from lgsim.trellis import InnerCode
+
+HAMMING = [[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]]
+COLUMNS, ROWS = "1 2\n1 3\n2 3\n1 2 3\n1\n2\n3\n", "1 2 4 5\n1 3 4 6\n2 3 4 7\n"
+ALIST = f"7 3\n3 4\n2 2 2 3 1 1 1\n4 4 4\n{COLUMNS}{ROWS}"
+QC = "4 2 5\n0 1 -1 2\n3 -1 4 0\n1 1 1 0\n"
+TABLE = "Frequency (MHz),S21 (dB)\n0,0\n100,-0.5\n1250.5,-20\n"
+TOUCHSTONE = "! a line\n# MHz S MA R 50\n" + "".join(
+    f"{f} 0 0 {g} 10 0.9 10 0 0\n" for f, g in ((0, 1), (100, 0.5), (200, 0.1))
+)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="file.csv"):
+        (path := tmp_path / name).write_bytes(
+            content if isinstance(content, bytes) else content.encode(errors="surrogateescape")
+        )
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ALIST,
+        ALIST.replace("\n1\n2\n3\n", "\n1 0 0\n2 0 0\n3 0 0\n"),
+        f"3 7\n4 3\n4 4 4\n2 2 2 3 1 1 1\n{ROWS}{COLUMNS}",
+        ("Hamming code\n" + ALIST.replace("4 4 4\n", "4 4 4 # rows\n\n"))
+        .replace("\n", "\r\n")
+        .replace(" ", "\t")
+        .rstrip(),
+        ALIST.replace("1 2 4 5", "5 1 4 2").encode("utf-16"),
+    ],
+)
+def test_every_form_of_an_alist_is_the_same_code(saved, content):
+    assert read_matrix(saved(content)).to_sparse().toarray().tolist() == HAMMING
+
+
+def test_a_written_alist_reads_back(saved, tmp_path):
+    write_alist(read_matrix(saved(ALIST)), tmp_path / "out.alist")
+    assert (tmp_path / "out.alist").read_text().splitlines()[4:6] == ["1 2 0", "1 3 0"]
+    assert read_matrix(tmp_path / "out.alist").to_sparse().toarray().tolist() == HAMMING
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        (ALIST[:-9], "line 13: the file ends"),
+        (ALIST.replace("2 3 4 7", "2 3 4 8"), "line 14: row 3 lists an index outside 1 to 7"),
+        (ALIST.replace("2 3 4 7", "2 3 4 6"), "line 14: row 3 lists column 6"),
+        (ALIST.replace("1 3 4 6", "1 3 3 6"), "line 13: row 2 lists an index twice"),
+        (ALIST.replace("1 3 4 6", "1 3 x 6"), "line 13: 'x' is not a whole number"),
+        (ALIST + "5\n", "line 15: the matrix is complete"),
+        ("99999999999 5\n", "line 1: the code has 99999999999 bits"),
+        ("4 2 99999999\n", "line 1: the code has"),
+        (QC.replace("1 1 1 0", "1 1 2 0"), "line 4: expected 4 puncturing flags"),
+    ],
+)
+def test_a_bad_matrix_is_refused_with_its_line(saved, content, reason):
+    with pytest.raises(InputError, match=reason):
+        read_matrix(saved(content))
+
+
+def test_shifts_expand_to_circulants(saved):
+    blocks = [
+        [np.roll(np.eye(5), s, axis=1) * (s >= 0) for s in row]
+        for row in ([0, 1, -1, 2], [3, -1, 4, 0])
+    ]
+    matrix = read_matrix(saved(QC))
+    assert (matrix.to_sparse().toarray() == np.block(blocks)).all()
+    assert matrix.punctured.tolist() == list(range(15, 20))
+
+
+def test_rate_and_ebn0_count_only_the_bits_sent(lgsim, saved):
+    found = lgsim.on(
+        "ber",
+        f"channel: {{type: awgn}}\ncodes: {{given: [{{matrix: {saved(QC).name}}}]}}\nber: {{ebn0_db: 30, max_frames: 9}}",
+    )
+    assert found["rate"] == pytest.approx(10 / 15)
+    assert found["points"][0]["esn0_db"] == pytest.approx(30 + 10 * np.log10(10 / 15))
+    assert found["points"][0]["bit_errors"] == 0
+
+
+def test_every_sample_matrix_encodes_and_decodes(samples, rng):
+    paths = [*samples.glob("*.alist"), *samples.glob("*.qc")]
+    assert paths
+    for path in paths:
+        encoder = Encoder(matrix := read_matrix(path))
+        messages = rng.integers(2, size=(3, encoder.dimension))
+        words = encoder.encode(messages)
+        assert not matrix.syndromes(words).any()
+        sigma = 0.35 if matrix.length > 100 else 0.2
+        llrs = 2 * (1 - 2.0 * words + rng.normal(0, sigma, words.shape)) / sigma**2
+        llrs[:, matrix.punctured] = 0
+        assert (
+            Decoder(matrix).decode(llrs, 50).bits[:, encoder.message_positions] == messages
+        ).all()
+        assert "10GBPS" not in path.name or encoder.dimension == 1723
+
+
+GERMAN = TABLE.replace(",", ";").replace(".", ",")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE,
+        codecs.BOM_UTF8 + TABLE.upper().encode(),
+        TABLE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        ("Meßreihe 3;;\n\n" + GERMAN.replace("\n100", "\n;\n100") + "Ende\n").encode("cp1252"),
+        "sep=;\n" + GERMAN.replace("1250", "1.250").replace("-", "\u2212"),
+        TABLE.replace("-0.5", '"-0,5"').replace("1250.5", '"1250,5"'),
+        "# f/GHz  loss/dB\n0  0\n0.1  0.5\n1.2505  20\n",
+        "Phase,Gain,Freq\ndeg,dB,kHz\n7,-20,1250500\n8,-0.5,1e5\n9,0,0\n",
+        f"frequency_hz,magnitude\n0,1\n1e8,{10**-0.025}\n1.2505e9,0.1\n",
+        f"f [Hz],Re,Im\n0,0.6,0.8\n1e8,0,{10**-0.025}\n1.2505e9,-0.1,0\n",
+    ],
+)
+def test_every_form_of_a_table_is_the_same_response(saved, content):
+    frequencies, gains = measured.read_response(saved(content))
+    assert frequencies == pytest.approx([0, 1e8, 1.2505e9])
+    assert gains == pytest.approx([1, 10**-0.05, 0.01])
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        ("0,0\n1,-3\n", "cannot tell what the values are"),
+        ("f;dB\n1,000;0\n2,000;-3\n", "line 2.*could mean 1000 or 1.000"),
+        ("f,dB\n0,0\n1,5,-3,2\n2,0\n", "line 3.*decimal commas"),
+        ("f,dB\n0,0\n1,nan\n", "line 3.*NaN"),
+        ("f,dB\n0,0\n1,\n2,-3\n", "line 3.*empty"),
+        ("f,dB\n0,0\nn/a,n/a\n2,-3\n", "line 3"),
+        ("f,dB\n0,0\n0,-3\n", "two different values"),
+        ("f,gain\n0,0\n1,-3\n", "format: db"),
+        ("f,S11 dB,S12 dB\n0,0,0\n1,-3,-3\n", "several columns"),
+        ("f,dB\n", "holds no table"),
+    ],
+)
+def test_an_ambiguous_table_is_refused_with_the_cause(saved, content, reason):
+    with pytest.raises(InputError, match=reason):
+        measured.read_response(saved(content))
+
+
+def test_an_inner_code_survives_a_spreadsheet(saved):
+    clean = InnerCode.read(CONFIGS / "mir_dicode.csv")
+    rows = "\r\n".join(";".join(str(int(cell)) for cell in row) for row in clean.rows())
+    assert (
+        InnerCode.read(saved(f"Table III\r\nStart;Input;Output;End\r\n{rows}")).rows()
+        == clean.rows()
+    )
+
+
+def test_touchstone_ports(saved):
+    assert measured.read_touchstone(saved(TOUCHSTONE, "a.S2P"))[1] == pytest.approx([1, 0.25, 0.01])
+    assert measured.read_touchstone(saved(TOUCHSTONE, "a.s2p"), ([2], [1]))[1] == pytest.approx(
+        [0.81] * 3
+    )
+    rows = [[0, 0, 0, 0], [0, 0, 0, 0], [0.8, 0.1, 0, 0], [0.3, 0.6, 0, 0]]
+    block = "\n".join(" ".join(f"{x} 0" for x in row) for row in rows)
+    path = saved(f"# GHz S RI R 50\n1 {block}\n2 {block}\n", "pair.s4p")
+    assert measured.read_touchstone(path, ([1, 2], [3, 4]))[1] == pytest.approx([0.25, 0.25])
+    with pytest.raises(InputError, match="name the ones to use"):
+        measured.read_touchstone(path)
+
+
+def test_a_table_of_the_rc_channel_in_physical_units(lgsim):
+    gigahertz = np.linspace(0, 2, 4001)
+    np.savetxt(
+        "line.csv",
+        np.c_[gigahertz, -10 * np.log10(1 + (2 * np.pi * gigahertz) ** 2)],
+        delimiter=",",
+    )
+    Path("noise.csv").write_text("f (GHz),noise (dBm/Hz)\n0,-127\n2,-127\n")
+    tail = "}\ndesign_point: {power_dbm: -30}"
+    table = "channel: {type: measured, path: line.csv, frequency_unit: GHz, format: dB, noise_dbm_per_hz: -130, noise_shape: noise.csv"
+    formula = "channel: {type: rc, time_constant: 1e-9, noise_dbm_per_hz: -127"
+    (found,), (expected,) = (
+        lgsim.on("capacity", spec + tail)["points"] for spec in (table, formula)
+    )
+    assert found["bits_per_second"] == pytest.approx(expected["bits_per_second"], rel=1e-5)
+    assert expected["bandwidth_hz"] == pytest.approx(
+        (3 * 10**9.7) ** (1 / 3) / (2 * (np.pi * 1e-9) ** (2 / 3))
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "ports", "power", "capacity", "warning"),
+    [
+        ("MSL200.s2p", "", -30, 6.769e9, None),
+        ("diff_fdf_with_connectors.s4p", "[1, 2, 3, 4]", -20, 27.58e9, "end of the data"),
+    ],
+)
+def test_published_capacities_of_measured_channels(
+    lgsim, samples, name, ports, power, capacity, warning
+):
+    spec = f"channel:\n  type: measured\n  path: {samples / name}\n  ports: {ports}\n  noise_dbm_per_hz: -130\ndesign_point: {{power_dbm: {power}}}"
+    assert lgsim.on("capacity", spec)["points"][0]["bits_per_second"] == pytest.approx(
+        capacity, rel=0.002
+    )
+    model = lgsim.on("discretize", spec)
+    assert 0 <= model["loss_db"] < 0.01
+    assert [warning in text for text in model["warnings"]] == [True] * bool(warning)
+
+
+READERS = {
+    "a.alist": (ALIST, read_matrix),
+    "a.qc": (QC, read_matrix),
+    "a.csv": (TABLE, measured.read_response),
+    "noise.csv": (GERMAN, measured.read_noise),
+    "a.s2p": (TOUCHSTONE, measured.read_touchstone),
+    "inner.csv": ((CONFIGS / "mir_1_3_1.csv").read_text(), InnerCode.read),
+}
+SCRAPS = st.sampled_from(
+    [
+        *'\n\r\t ,;"#-.01279ej',
+        "",
+        "1e999",
+        "nan",
+        "9" * 30,
+        "9" * 5000,
+        "\x00",
+        "\udcff",
+        "\u0663",
+        "\u00b2",
+    ]
+)
+
+
+@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize("half", [0, 0.5])
+@given(st.lists(st.tuples(st.floats(0, 1), st.integers(0, 5), SCRAPS), min_size=1, max_size=4))
+def test_a_damaged_file_is_read_or_refused(saved, name, half, edits):
+    text, reader = READERS[name]
+    for place, cut, scrap in edits:
+        at = int((place + half) % 1 * len(text))
+        text = text[:at] + scrap + text[at + cut :]
+    try:
+        assert reader(saved(text, name)) is not None
+    except InputError as error:
+        assert name in str(error)

@@ -1,0 +1,103 @@
+"""The layering of the packages, and the examples in the docstrings and the manual."""
+
+import ast
+import doctest
+import importlib
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+LAYERS = [
+    "files",
+    "channels",
+    "modulation",
+    "trellis",
+    "ldpc",
+    "schemes",
+    "experiment",
+    "report",
+    "cli",
+]
+LIBRARY = LAYERS[:6]
+SOURCES = sorted((ROOT / "lgsim").glob("*/**/*.py"))
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            yield from (
+                f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+                for alias in node.names
+            )
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_go_one_way_and_the_library_is_only_numerical(layer):
+    imported = [
+        name for path in (ROOT / "lgsim" / layer).rglob("*.py") for name in imports_of(path)
+    ]
+    assert not {name[1] for name in imported if name[0] == "lgsim"} & set(
+        LAYERS[LAYERS.index(layer) + 1 :]
+    )
+    if layer in LIBRARY[1:]:
+        assert not {name[0] for name in imported} & {
+            "yaml",
+            "h5py",
+            "click",
+            "tqdm",
+            "matplotlib",
+            "pydantic",
+        }
+
+
+def test_help_imports_nothing_heavy():
+    imported = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "lgsim", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    assert "lgsim.cli" in imported
+    assert "numpy" not in imported
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in SOURCES if ">>>" in path.read_text()], ids=lambda path: path.stem
+)
+def test_docstring_examples(path):
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    assert doctest.testmod(module).failed == 0
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+def test_the_manuals_examples_run(lgsim, page):
+    """YAML blocks are saved under the name in their first line, Python blocks are executed, and so
+    is every `lgsim` command. The set-up scripts are what runs these tests."""
+    names, ran = {}, 0
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.S):
+        if language == "yaml":
+            Path(block.split()[1]).write_text(block)
+        elif language == "python":
+            exec(block, names)
+            ran += 1
+        for words in (
+            shlex.split(line, comments=True) for line in block.splitlines() if language == "sh"
+        ):
+            if words[0] == "lgsim":
+                reply = lgsim(*words[1:])
+                assert reply.status == 0, reply.err
+                ran += 1
+            elif words[0].startswith("scripts/"):
+                assert (ROOT / words[0]).is_file()
+    assert ran
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
