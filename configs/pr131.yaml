@@ -4,4 +4,4 @@ scheme: {type: mir, rate: 1/3, max_states: 8, k: 1, n: 2}
 capacity: {rate: 1/3, input: {type: markov, extension: 2}}
 rates: {snr_db: [-3, -2.75, -2.5], symbols: 1e7}
 codes: {length: 1e6}
-ber: {snr_db: [-2.55, -2.45], frame_errors: 10, max_frames: 20}
+ber: {snr_db: -2.5, frame_errors: 10, max_frames: 20}

@@ -61,10 +61,8 @@ cdef class Tables:
         self._fill_products(&section.evidence, tables.evidence)
 
     cdef _fill_products(self, Products *products, source):
-        fans = np.diff(source.start)
-        products.rows = len(fans)
-        products.fan = fans[0] if (fans == fans[0]).all() else 0
-        products.start = <const int32_t *>self._keep(source.start, np.int32)
+        products.rows, products.count, products.fan = source.rows, len(source.row_of), source.fan
+        products.row_of = <const int32_t *>self._keep(source.row_of, np.int32)
         products.terms = <const int32_t *>self._keep(source.terms, np.int32)
 
     cdef void *_keep(self, values, dtype) except? NULL:

@@ -19,6 +19,7 @@ cdef enum:
     # cycle of 2 * (distance + 1) edges: a repeated edge at 0, and a 4-cycle at 1.
     FAR = 255
     CANDIDATES = 16
+    TREE_CANDIDATES = 64
     QUICK_CANDIDATES = 200
     TRADES = 100
     DESPERATE_TRADES = 200_000
@@ -67,7 +68,7 @@ cdef class Builder:
     Edge e ends at `sockets[e]`, and the edges of a bit are consecutive.
     """
 
-    cdef int32_t[::1] sockets, owners, queue, first_edge, span_storage
+    cdef int32_t[::1] sockets, owners, queue, parents, first_edge, span_storage
     cdef uint64_t[::1] member_storage
     cdef Span *spans
     cdef Member *members
@@ -91,6 +92,7 @@ cdef class Builder:
         self.owners = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
         self.sockets, self.random_state, self.lift, self.mask = sockets, seed, lift, (1 << lift) - 1
         self.queue = np.empty(checks << lift, np.int32)
+        self.parents = np.arange(checks, dtype=np.int32)
         self.near, self.visited = Marks(checks << lift), Marks(checks << lift)
 
     def grow(self, Py_ssize_t bits, int reach, Py_ssize_t pool_end):
@@ -138,6 +140,8 @@ cdef class Builder:
         cdef Py_ssize_t edge = self.placed, pick = edge, best = edge
         cdef int32_t candidate, chosen = 0
         cdef int attempt, distance, farthest = -1
+        if self.first_edge[bit] + 1 == edge == self.first_edge[bit + 1] - 1 and self._join_trees(pool_end):
+            return True
         if edge > self.first_edge[bit]:
             if reach:
                 self._mark_ball(bit, reach)
@@ -161,6 +165,33 @@ cdef class Builder:
         self._join(edge)
         self.placed += 1
         return True
+
+    cdef bint _join_trees(self, Py_ssize_t pool_end) noexcept nogil:
+        """End a degree-2 bit in a check that no path of such bits leads to, if one turns up.
+
+        Their cycles are codewords, and near the stability limit even long ones make a floor.
+        """
+        cdef Py_ssize_t edge = self.placed, pick = edge
+        cdef int32_t chosen, root = self._root(self.sockets[edge - 1])
+        cdef int attempt
+        for attempt in range(TREE_CANDIDATES):
+            if self._root(self.sockets[pick]) != root:
+                chosen = self._turned(self.sockets[pick], self._below(self.mask + 1))
+                self.sockets[pick] = self.sockets[edge]
+                self.sockets[edge] = chosen
+                self.parents[self._root(chosen)] = root
+                self._join(edge)
+                self.placed += 1
+                return True
+            pick = edge + self._below(pool_end - edge)
+        return False
+
+    cdef inline int32_t _root(self, int32_t check) noexcept nogil:
+        check >>= self.lift
+        while self.parents[check] != check:
+            self.parents[check] = self.parents[self.parents[check]]
+            check = self.parents[check]
+        return check
 
     cdef inline int _known_distance(self, int32_t check, Marks marks, bint winding) noexcept nogil:
         """0 if any copy of the check is taken. With `winding`, a path to another copy counts too:

@@ -28,13 +28,13 @@ typedef struct {
 
 /* A sparse bilinear map: out[row] = sum over the row's terms of left[i] * right[j]. */
 typedef struct {
-    int32_t rows;
-    int32_t fan;          /* terms per row if all rows have the same number, else 0 */
-    const int32_t *start; /* [rows + 1] */
-    const int32_t *terms; /* [terms][2]: i, j */
+    int32_t rows, count;
+    int32_t fan;           /* terms per row if all rows have the same number, else 0 */
+    const int32_t *terms;  /* [count][2]: i, j. Row by row, if there is a fan */
+    const int32_t *row_of; /* [count] */
 } Products;
 
-/* One trellis section. An arrival is the set of branches with one end state and one symbol. */
+/* One trellis section. An arrival is a set of branches with one end state and one symbol. */
 typedef struct {
     int32_t outputs, dimension, first_sample;
     const float *means; /* [dimension][outputs], multiplied by `gain` */

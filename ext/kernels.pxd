@@ -12,8 +12,8 @@ cdef extern from "kernels.h" nogil:
         float scale, offset
 
     ctypedef struct Products:
-        int32_t rows, fan
-        const int32_t *start
+        int32_t rows, count, fan
+        const int32_t *row_of
         const int32_t *terms
 
     ctypedef struct Section:

@@ -38,7 +38,7 @@ def signs(bits: Bits) -> Samples:
 
 def binary_digits(values: ArrayLike, width: int) -> Bits:
     """[..., width]: the bits of each value, most significant first."""
-    return (np.asarray(values)[..., None] >> np.arange(width - 1, -1, -1) & 1).astype(np.uint8)
+    return np.asarray(np.asarray(values)[..., None] >> np.arange(width - 1, -1, -1) & 1, np.uint8)
 
 
 def binary_values(planes: Bits) -> NDArray[np.int32]:
@@ -62,6 +62,6 @@ def as_bits(values: ArrayLike, what: str) -> Bits:
 def round_to_total(shares: ArrayLike, total: int) -> Integers:
     """Whole numbers in proportion to `shares` that add up to `total`, by largest remainders."""
     exact = np.asarray(shares, float) * total / np.sum(shares)
-    counts = np.floor(exact).astype(np.int64)
+    counts: Integers = np.floor(exact).astype(np.int64)
     counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1
     return counts

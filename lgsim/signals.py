@@ -18,7 +18,8 @@ _state = _State()
 
 
 def stop_on_signals() -> None:
-    """Install the handlers. A second signal is ignored, so that it cannot cut the last save short."""
+    """Install the handlers. A second signal is ignored, so that it cannot cut the last save
+    short."""
 
     def handle(number: int, frame: object) -> None:
         if _state.received is None:

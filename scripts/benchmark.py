@@ -74,7 +74,10 @@ def median_ratio(
 def command(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak megabytes of a whole lgsim command."""
     # A child's peak starts at its parent's, so a small process in between does the measuring.
-    measure = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], stdout=s.DEVNULL, check=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    measure = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], stdout=s.DEVNULL, "
+        "check=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    )
     start = time.perf_counter()
     peak = subprocess.check_output(
         [
@@ -212,7 +215,8 @@ def detector() -> Iterator[Row]:
     }
     spec = spec_file(
         "pam.yaml",
-        "channel: rc\ndesign_point: {esn0_db: 7}\nscheme: {levels: [2], constellation: pam}\nrates: {symbols: 3e7}",
+        "channel: rc\ndesign_point: {esn0_db: 7}\nscheme: {levels: [2], constellation: pam}\n"
+        "rates: {symbols: 3e7}",
     )
 
     def detecting(detector: Detector) -> Callable[[], float]:
@@ -246,7 +250,8 @@ def shares() -> Iterator[Row]:
     )
     short = spec_file(
         "short.yaml",
-        "channel: awgn\ncodes: {length: 576, given: [{variable: {3: 1}, check: {6: 1}}]}\ndecoder: {iterations: 100}",
+        "channel: awgn\ncodes: {length: 576, given: [{variable: {3: 1}, check: {6: 1}}]}\n"
+        "decoder: {iterations: 100}",
     )
     point, elapsed, spent = ber(short, "ber.ebn0_db=3.1", "ber.max_frames=4e5")
     yield (
@@ -335,8 +340,14 @@ def aff3ct_speed() -> float:
     """Its layered sum-product decoder with eight frames in the lanes, by its own timer."""
     matrix, frames, iterations = level_one(10**5), 16, 50
     write_alist(matrix, "level-1.alist")
-    options = f"-C LDPC --dec-h-path level-1.alist --enc-type AZCW --src-type AZCW -m 0 -M 0 -t 1 -F 8 -i {iterations} -e 999 --sim-max-fra {frames}"
-    options += " --dec-type BP_HORIZONTAL_LAYERED --dec-implem SPA --dec-simd INTER --dec-no-synd --sim-stats --ter-freq 0"
+    options = (
+        "-C LDPC --dec-h-path level-1.alist --enc-type AZCW --src-type AZCW -m 0 -M 0 -t 1 -F 8 "
+        f"-i {iterations} -e 999 --sim-max-fra {frames}"
+    )
+    options += (
+        " --dec-type BP_HORIZONTAL_LAYERED --dec-implem SPA --dec-simd INTER --dec-no-synd "
+        "--sim-stats --ter-freq 0"
+    )
     report = subprocess.check_output(["aff3ct", *options.split()], text=True)
     cells = re.search(r"decode_siho.*", report)[0].replace("||", "|").split("|")
     calls, elapsed = float(cells[2]), float(cells[3])
@@ -406,7 +417,8 @@ def main(names: tuple[str, ...], baseline: str) -> None:
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     model = re.search(r"model name\s*: (.*)", info)
     print(
-        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {_ext.instruction_set()} kernels\n"
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
+        f"{_ext.instruction_set()} kernels\n"
     )
     print("| what | measured | target |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:

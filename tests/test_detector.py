@@ -36,9 +36,8 @@ def test_posteriors_agree_with_enumerating_every_input(seed, levels, taps, binom
     weights = [rng.dirichlet(np.full(1 << m, 5.0)) for m in levels]
     received = rng.normal(size=steps * len(levels))
     priors = rng.normal(0, 2, (sum(levels), steps))
-    found = Detector(isi_trellis(response, points, weights), variances).detect(
-        received, priors=dict(enumerate(priors)), log_likelihoods=True
-    )
+    detector = Detector(isi_trellis(response, points, weights), variances)
+    found = detector.detect(received, priors=dict(enumerate(priors)), log_likelihoods=True)
 
     # The symbols before the stream are equally likely, each distinct amplitude once.
     times = range(1 - taps, len(received))
@@ -63,6 +62,9 @@ def test_posteriors_agree_with_enumerating_every_input(seed, levels, taps, binom
     bits, flat = np.transpose(bits), priors.T.ravel()
     scores -= np.maximum((2 * bits - 1) * flat, 0).sum(axis=1)
     assert found.llrs.T.ravel() == pytest.approx(bit_llrs(scores, bits) - flat, abs=2e-4)
+    assert detector.detect(received, priors=dict(enumerate(priors))).llrs == pytest.approx(
+        found.llrs, abs=2e-4
+    )
     assert found.log_likelihoods.sum() == pytest.approx(logsumexp(scores), abs=2e-4)
 
 

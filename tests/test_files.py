@@ -90,7 +90,8 @@ def test_shifts_expand_to_circulants(saved):
 def test_rate_and_ebn0_count_only_the_bits_sent(lgsim, saved):
     found = lgsim.on(
         "ber",
-        f"channel: {{type: awgn}}\ncodes: {{given: [{{matrix: {saved(QC).name}}}]}}\nber: {{ebn0_db: 30, max_frames: 9}}",
+        f"channel: {{type: awgn}}\ncodes: {{given: [{{matrix: {saved(QC).name}}}]}}\n"
+        "ber: {ebn0_db: 30, max_frames: 9}",
     )
     assert found["rate"] == pytest.approx(10 / 15)
     assert found["points"][0]["esn0_db"] == pytest.approx(30 + 10 * np.log10(10 / 15))
@@ -189,7 +190,10 @@ def test_a_table_of_the_rc_channel_in_physical_units(lgsim):
     )
     Path("noise.csv").write_text("f (GHz),noise (dBm/Hz)\n0,-127\n2,-127\n")
     tail = "}\ndesign_point: {power_dbm: -30}"
-    table = "channel: {type: measured, path: line.csv, frequency_unit: GHz, format: dB, noise_dbm_per_hz: -130, noise_shape: noise.csv"
+    table = (
+        "channel: {type: measured, path: line.csv, frequency_unit: GHz, format: dB, "
+        "noise_dbm_per_hz: -130, noise_shape: noise.csv"
+    )
     formula = "channel: {type: rc, time_constant: 1e-9, noise_dbm_per_hz: -127"
     (found,), (expected,) = (
         lgsim.on("capacity", spec + tail)["points"] for spec in (table, formula)
@@ -210,7 +214,10 @@ def test_a_table_of_the_rc_channel_in_physical_units(lgsim):
 def test_published_capacities_of_measured_channels(
     lgsim, samples, name, ports, power, capacity, warning
 ):
-    spec = f"channel:\n  type: measured\n  path: {samples / name}\n  ports: {ports}\n  noise_dbm_per_hz: -130\ndesign_point: {{power_dbm: {power}}}"
+    spec = (
+        f"channel:\n  type: measured\n  path: {samples / name}\n  ports: {ports}\n"
+        f"  noise_dbm_per_hz: -130\ndesign_point: {{power_dbm: {power}}}"
+    )
     assert lgsim.on("capacity", spec)["points"][0]["bits_per_second"] == pytest.approx(
         capacity, rel=0.002
     )

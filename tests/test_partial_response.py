@@ -23,7 +23,10 @@ def at_snr(taps, snr_db):
 
 
 def test_the_markov_capacity_of_dicode(lgsim):
-    spec = "channel: {type: fir, taps: [1, -1]}\ncapacity: {rate: 0.5, input: {type: markov, memory: 1, extension: 3}}"
+    spec = (
+        "channel: {type: fir, taps: [1, -1]}\n"
+        "capacity: {rate: 0.5, input: {type: markov, memory: 1, extension: 3}}"
+    )
     (point,) = lgsim.on("capacity", spec)["points"]
     assert (point["snr_db"], point["uniform_snr_db"]) == pytest.approx((0.29, 0.82), abs=0.03)
     assert np.array(point["source"]["probabilities"]) == pytest.approx(
@@ -55,7 +58,11 @@ def test_rules_1_to_3_give_the_counts_of_table_ii(rng):
     ],
 )
 def test_the_papers_inner_codes(lgsim, table, taps, snr_db, rate, subcodes):
-    spec = f"channel: {{type: fir, taps: {taps}}}\nscheme: {{type: mir, trellis: '{CONFIGS / table}'}}\nrates: {{snr_db: {snr_db}, symbols: 2e7}}"
+    spec = (
+        f"channel: {{type: fir, taps: {taps}}}\n"
+        f"scheme: {{type: mir, trellis: '{CONFIGS / table}'}}\n"
+        f"rates: {{snr_db: {snr_db}, symbols: 2e7}}"
+    )
     (point,) = lgsim.on("rates", spec)["points"]
     assert [point["lower"], point["upper"], point["mean"]] == pytest.approx([rate] * 3, abs=0.003)
     assert [entry["rate"] for entry in point["subchannels"]] == pytest.approx(subcodes, abs=0.003)

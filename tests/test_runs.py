@@ -4,7 +4,6 @@ import errno
 import fcntl
 import json
 import multiprocessing
-import os
 import resource
 import shutil
 import signal
@@ -19,8 +18,8 @@ import pytest
 from support import ROOT, SMALL_BER
 
 from lgsim import experiment
+from lgsim.experiment.identity import random_stream
 from lgsim.experiment.results import ResultsFile
-from lgsim.experiment.setting import random_stream
 from lgsim.experiment.stages import codes
 from lgsim.ldpc import Ensemble, build_graph, write_alist
 
@@ -111,7 +110,8 @@ def test_only_the_stages_whose_inputs_changed_are_computed_again(lgsim, rng):
 
     write_alist(build_graph(Ensemble({3: 1}, {6: 1}), 96, rng), "code.alist")
     Path("spec.yaml").write_text(
-        "channel: {type: awgn}\ncodes: {given: [{matrix: code.alist}], samples: 1e4}\nrates: {symbols: 1e4}\nber: {max_frames: 5}"
+        "channel: {type: awgn}\ncodes: {given: [{matrix: code.alist}], samples: 1e4}\n"
+        "rates: {symbols: 1e4}\nber: {max_frames: 5}"
     )
     assert len(computed()) == 7
     assert computed() == []
@@ -225,7 +225,7 @@ def test_a_full_disk_leaves_the_file_whole(lgsim, spec):
     assert failed.returncode == 1
     assert "cannot save spec.h5: File too large" in failed.stderr
     assert lgsim.json("show", "spec.h5") == {"ber": before}
-    assert sorted(os.listdir()) == ["spec.h5", "spec.yaml"]
+    assert sorted(map(str, Path().iterdir())) == ["spec.h5", "spec.yaml"]
     assert lgsim.json("ber", spec) == lgsim.json("ber", spec, "-o", "fresh.h5")
 
 

@@ -127,11 +127,25 @@ def test_uncoded_bpsk(lgsim):
 
 
 SYSTEMS = {
-    "multilevel": f"scheme: {{levels: [1, 2], constellation: pam}}\ncodes: {{length: 240, given: [{REGULAR}, {REGULAR}, {REGULAR}]}}",
-    "mir": f"scheme: {{type: mir, trellis: '{CONFIGS}/mir_dicode.csv'}}\ncodes: {{length: 240, given: [{REGULAR}, {REGULAR}]}}",
-    "bicm": f"scheme: {{type: bicm, order: 8, bit_levels: [2, 1, 3]}}\ncodes: {{length: 240, given: {REGULAR}}}",
-    "pas": f"scheme: {{type: pas, order: 8, rate: 1.5}}\ncodes: {{length: 240, given: {HIGH_RATE}}}",
-    "ess": f"scheme: {{type: pas, order: 8, rate: 1.5, matcher: ess, matcher_length: 30}}\ncodes: {{length: 240, given: {HIGH_RATE}}}",
+    "multilevel": (
+        "scheme: {levels: [1, 2], constellation: pam}\n"
+        f"codes: {{length: 240, given: [{REGULAR}, {REGULAR}, {REGULAR}]}}"
+    ),
+    "mir": (
+        f"scheme: {{type: mir, trellis: '{CONFIGS}/mir_dicode.csv'}}\n"
+        f"codes: {{length: 240, given: [{REGULAR}, {REGULAR}]}}"
+    ),
+    "bicm": (
+        "scheme: {type: bicm, order: 8, bit_levels: [2, 1, 3]}\n"
+        f"codes: {{length: 240, given: {REGULAR}}}"
+    ),
+    "pas": (
+        f"scheme: {{type: pas, order: 8, rate: 1.5}}\ncodes: {{length: 240, given: {HIGH_RATE}}}"
+    ),
+    "ess": (
+        "scheme: {type: pas, order: 8, rate: 1.5, matcher: ess, matcher_length: 30}\n"
+        f"codes: {{length: 240, given: {HIGH_RATE}}}"
+    ),
 }
 
 
@@ -139,7 +153,10 @@ SYSTEMS = {
 @pytest.mark.parametrize("channel", ["{type: awgn}", "{type: fir, taps: [1, 3, 1]}"])
 @pytest.mark.parametrize("source", ["encoder", "coset"])
 def test_no_errors_without_noise_and_half_without_signal(lgsim, system, channel, source):
-    spec = f"channel: {channel}\n{SYSTEMS[system]}\ndecoder: {{iterations: 5}}\nber: {{snr_db: [60, -40], max_frames: 30, source: {source}}}"
+    spec = (
+        f"channel: {channel}\n{SYSTEMS[system]}\ndecoder: {{iterations: 5}}\n"
+        f"ber: {{snr_db: [60, -40], max_frames: 30, source: {source}}}"
+    )
     clean, drowned = lgsim.on("ber", spec)["points"]
     assert clean["bit_errors"] == 0
     assert drowned["fer"] == 1
@@ -149,7 +166,10 @@ def test_no_errors_without_noise_and_half_without_signal(lgsim, system, channel,
 @pytest.mark.parametrize("system", SYSTEMS)
 @pytest.mark.parametrize("snr_db", [60, -40])
 def test_extreme_snr_through_every_command(lgsim, system, snr_db):
-    spec = f"channel: {{type: fir, taps: [1, 0.5]}}\ndesign_point: {{snr_db: {snr_db}}}\n{SYSTEMS[system]}"
+    spec = (
+        f"channel: {{type: fir, taps: [1, 0.5]}}\ndesign_point: {{snr_db: {snr_db}}}\n"
+        f"{SYSTEMS[system]}"
+    )
     options = (
         "codes.samples=1e4",
         "rates.symbols=2e4",
@@ -171,7 +191,11 @@ def test_extreme_snr_through_every_command(lgsim, system, snr_db):
 
 
 def test_errors_propagate_unless_side_information_is_perfect(lgsim):
-    spec = f"channel: {{type: awgn}}\nscheme: {{weights: [1, 2]}}\ncodes: {{length: 600, given: [{HIGH_RATE}, {HIGH_RATE}]}}\nber: {{snr_db: 6, max_frames: 20}}\ndecoder: {{iterations: 20}}"
+    spec = (
+        "channel: {type: awgn}\nscheme: {weights: [1, 2]}\n"
+        f"codes: {{length: 600, given: [{HIGH_RATE}, {HIGH_RATE}]}}\n"
+        "ber: {snr_db: 6, max_frames: 20}\ndecoder: {iterations: 20}"
+    )
     (decoded,), (perfect,) = (
         lgsim.on("ber", spec, f"--set=ber.side_information={kind}")["points"]
         for kind in ("decoded", "perfect")
@@ -181,7 +205,11 @@ def test_errors_propagate_unless_side_information_is_perfect(lgsim):
 
 
 def test_turbo_iterations_decode_where_one_pass_cannot(lgsim):
-    spec = f"channel: {{type: fir, taps: [1, 1, -1, -1]}}\ncodes: {{length: 4000, given: {REGULAR}}}\ndecoder: {{iterations: 60}}\nber: {{snr_db: 2.9, max_frames: 20}}"
+    spec = (
+        "channel: {type: fir, taps: [1, 1, -1, -1]}\n"
+        f"codes: {{length: 4000, given: {REGULAR}}}\ndecoder: {{iterations: 60}}\n"
+        "ber: {snr_db: 2.9, max_frames: 20}"
+    )
     (once,), (turbo,) = (
         lgsim.on("ber", spec, f"--set=detector.turbo_iterations={count}")["points"]
         for count in (0, 29)
@@ -212,7 +240,10 @@ def test_thresholds_from_the_bundled_specs(lgsim, name, sigma):
 
 
 def test_a_design_has_its_rate_and_works_where_it_predicts(lgsim):
-    spec = f"{RC}scheme: {{levels: [2]}}\ncodes: {{length: 4000, rate: 0.8, max_degree: 12}}\ndecoder: {{iterations: 100}}"
+    spec = (
+        f"{RC}scheme: {{levels: [2]}}\ncodes: {{length: 4000, rate: 0.8, max_degree: 12}}\n"
+        "decoder: {iterations: 100}"
+    )
     design = lgsim.on("design-codes", spec)
     assert 0.8 <= design["rate"] < 0.801
     assert max(int(degree) for code in design["codes"] for degree in code["variable"]) <= 12
@@ -227,7 +258,10 @@ def test_a_design_has_its_rate_and_works_where_it_predicts(lgsim):
 
 
 def test_without_a_rate_the_design_is_the_highest_that_works(lgsim):
-    spec = "channel: {type: awgn}\ndesign_point: {snr_db: 1}\ncodes: {length: 4000}\ndecoder: {iterations: 200}\nber: {snr_db: [0.4, 1], max_frames: 200}"
+    spec = (
+        "channel: {type: awgn}\ndesign_point: {snr_db: 1}\ncodes: {length: 4000}\n"
+        "decoder: {iterations: 200}\nber: {snr_db: [0.4, 1], max_frames: 200}"
+    )
     found = lgsim.on("ber", spec)
     assert found["rate"] < best_input(2, 1).rate(1)
     assert found["points"][1]["fer_interval"][0] < 0.01 < found["points"][0]["fer_interval"][0]
@@ -255,13 +289,22 @@ def test_pas_frames_have_their_composition_and_parity_bits_as_signs(rng):
     ("schedule", "ebn0_db", "fer"), [("flooding", 1.5, 0.188), ("layered", 1.3, 0.216)]
 )
 def test_the_published_mackay_curves(lgsim, samples, schedule, ebn0_db, fer):
-    spec = f"channel: {{type: awgn}}\ncodes: {{given: [{{matrix: '{samples}/MACKAY_4000_8000.alist'}}]}}\ndecoder: {{iterations: 20, schedule: {schedule}}}\nber: {{ebn0_db: {ebn0_db}, max_frames: 500}}"
+    spec = (
+        "channel: {type: awgn}\n"
+        f"codes: {{given: [{{matrix: '{samples}/MACKAY_4000_8000.alist'}}]}}\n"
+        f"decoder: {{iterations: 20, schedule: {schedule}}}\n"
+        f"ber: {{ebn0_db: {ebn0_db}, max_frames: 500}}"
+    )
     (point,) = lgsim.on("ber", spec)["points"]
     assert_same_proportion(point["frame_errors"], point["frames"], fer, published_events=100)
 
 
 def test_pas_with_the_dvb_s2_code_has_its_waterfall_where_published(lgsim, samples):
-    spec = f"channel: {{type: awgn}}\nscheme: {{type: pas, order: 8, rate: 1.85}}\ncodes: {{given: [{{matrix: '{samples}/DVB-S2_64800x16200.alist'}}]}}\ndecoder: {{iterations: 100}}\nber: {{snr_db: [11.15, 11.55], max_frames: 10}}"
+    spec = (
+        "channel: {type: awgn}\nscheme: {type: pas, order: 8, rate: 1.85}\n"
+        f"codes: {{given: [{{matrix: '{samples}/DVB-S2_64800x16200.alist'}}]}}\n"
+        "decoder: {iterations: 100}\nber: {snr_db: [11.15, 11.55], max_frames: 10}"
+    )
     found = lgsim.on("ber", spec)
     assert found["rate"] == pytest.approx(1.85, abs=2e-4)
     assert [point["fer"] for point in found["points"]] == [1, 0]

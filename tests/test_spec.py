@@ -13,7 +13,10 @@ from lgsim.experiment.spec import load_spec
 from lgsim.experiment.spec.reference import reference
 from lgsim.experiment.stages import RUN, STAGES
 
-CLEAN = "# Kanal für 50 Ω\nchannel: {type: rc}\ndesign_point:\n  esn0_db: -1.5\ndetector: {tail: ignore}\n"
+CLEAN = (
+    "# Kanal für 50 Ω\nchannel: {type: rc}\ndesign_point:\n  esn0_db: -1.5\n"
+    "detector: {tail: ignore}\n"
+)
 RC = "channel: {type: rc}\ndesign_point: {esn0_db: 7}\n"
 
 
@@ -155,12 +158,14 @@ BOMB = "a0: &a0 [1, 1, 1, 1]\n" + "".join(
             ["line 2", "binary input cannot carry"],
         ),
         (
-            f"channel: {{type: fir, taps: [1, -1]}}\nscheme: {{type: mir, rate: 0.6, trellis: '{CONFIGS}/biphase.csv'}}",
+            "channel: {type: fir, taps: [1, -1]}\n"
+            f"scheme: {{type: mir, rate: 0.6, trellis: '{CONFIGS}/biphase.csv'}}",
             ["has the rate 0.5"],
         ),
         ("channel: {type: fir, taps: [0, 0]}", ["channel.taps", "zero"]),
         (
-            "channel: {type: rational, numerator: [1, 0], denominator: [1, 1]}\ndesign_point: {snr_db: 1}",
+            "channel: {type: rational, numerator: [1, 0], denominator: [1, 1]}\n"
+            "design_point: {snr_db: 1}",
             ["line 1", "max_frequency"],
         ),
         ("channel: {type: rc}", ["design_point", "add one"]),

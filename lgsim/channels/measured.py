@@ -33,7 +33,8 @@ def is_touchstone(path: Path) -> bool:
 def read_response(
     path: Path, unit: FrequencyUnit | None = None, form: ValueFormat | None = None
 ) -> tuple[Floats, Floats]:
-    """Rising frequencies in Hz and |G|² from a table. The arguments say what its header does not."""
+    """Rising frequencies in Hz and |G|² from a table. The arguments say what its header does
+    not."""
     table = read_table(path)
     frequency = _frequency_column(table)
     form, columns = _value_columns(table, frequency, form)

@@ -67,7 +67,7 @@ class Spectrum:
             for sign, roots in ((1, zeros), (-1, poles)):
                 for root in roots:
                     total += sign * np.log(np.abs(1j * frequencies - root) + 1e-300)
-            return np.exp(2 * total)
+            return np.asarray(np.exp(2 * total))
 
         roots = np.concatenate([zeros, poles])
         knots = _knots_around(roots[roots != 0], max_frequency)
@@ -88,7 +88,7 @@ class Spectrum:
         def gain(frequencies: Floats) -> Floats:
             return np.asarray(np.abs(np.polyval(unit, np.exp(2j * np.pi * frequencies))) ** 2)
 
-        knots = [np.linspace(0, 0.5, 16 * len(unit) + 1)]
+        knots: list[Floats] = [np.linspace(0, 0.5, 16 * len(unit) + 1)]
         # Long filters have many zeros near the circle, and the even grid is then fine enough.
         for root in np.roots(unit) if len(unit) <= 64 else []:
             if (distance := abs(abs(root) - 1)) < 0.2:

@@ -174,7 +174,8 @@ def show(**options: Any) -> None:
     "--kind",
     "kinds",
     multiple=True,
-    help="ber, gap, rates, tests, taps, water-filling, constellation, llr or evolution; may be repeated.",
+    help="ber, gap, rates, tests, taps, water-filling, constellation, llr or evolution; "
+    "may be repeated.",
 )
 @click.option(
     "-o",

@@ -49,7 +49,7 @@ def open_experiment(request: Request, threads: Threads) -> Experiment:
         Path(request.output or (shard_path(whole, shard) if request.shard else whole))
     )
     design = Path(request.codes) if request.codes else whole if request.shard else None
-    design_file = design and ResultsFile(design)
+    design_file = ResultsFile(design) if design else None
     return Experiment(
         setting,
         STAGES,
@@ -79,7 +79,8 @@ def compute(request: Request, names: tuple[str, ...], keyed: bool) -> None:
             map(experiment.borrow, plan(experiment.setting, STAGES, ["codes"]))
         ):
             raise InputError(
-                f"{request.codes} has no finished codes for this spec; run design-codes into it first"
+                f"{request.codes} has no finished codes for this spec; "
+                "run design-codes into it first"
             )
         if request.scheduler:
             experiment.cluster = stack.enter_context(Cluster(request.scheduler))
@@ -89,7 +90,8 @@ def compute(request: Request, names: tuple[str, ...], keyed: bool) -> None:
             emit(experiment.summaries(names), request.as_json, keyed)
             name = signal.Signals(stop.signal_number).name
             experiment.reporter.warn(
-                f"stopped by {name}; finished work is in {experiment.file.path}, and the same command goes on from there"
+                f"stopped by {name}; finished work is in {experiment.file.path}, "
+                "and the same command goes on from there"
             )
             raise
         emit(experiment.summaries(names), request.as_json, keyed)

@@ -1,7 +1,5 @@
 """Stages, and the experiment that computes, reuses and stores them."""
 
-import hashlib
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,9 +8,10 @@ from functools import cached_property
 from typing import Any
 
 from lgsim import _ext
+from lgsim.experiment.identity import input_hash
 from lgsim.experiment.results import Result, ResultsFile
 from lgsim.experiment.runner import Shard
-from lgsim.experiment.setting import Setting, fingerprint
+from lgsim.experiment.setting import Setting
 from lgsim.experiment.workers import Cluster, Threads
 from lgsim.schemes.scheme import Scheme
 
@@ -125,10 +124,7 @@ class Experiment:
         """The hash of a stage's inputs. The stages that it needs must have their results."""
         if name not in self._keys:
             stage = self.stages[name]
-            inputs = json.dumps(
-                [name, stage.revision, fingerprint(stage.inputs(self))], sort_keys=True
-            )
-            self._keys[name] = hashlib.sha256(inputs.encode()).hexdigest()[:24]
+            self._keys[name] = input_hash([name, stage.revision, stage.inputs(self)])
         return self._keys[name]
 
     def borrow(self, name: str) -> bool:

@@ -66,8 +66,10 @@ class ResultsFile:
                     raise InputError(f"{self.path} is not an lgsim results file")
                 if version > FORMAT_VERSION:
                     raise InputError(
-                        f"{self.path} has format version {version}, from lgsim {file.attrs['lgsim_version']}; "
-                        f"lgsim {__version__} reads up to version {FORMAT_VERSION}. Upgrade to a newer lgsim"
+                        f"{self.path} has format version {version}, "
+                        f"from lgsim {file.attrs['lgsim_version']}; "
+                        f"lgsim {__version__} reads up to version {FORMAT_VERSION}. "
+                        "Upgrade to a newer lgsim"
                     )
                 yield file
         except (OSError, KeyError, RuntimeError, json.JSONDecodeError) as error:

@@ -16,7 +16,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from lgsim.arrays import Integers
-from lgsim.experiment.setting import random_stream
+from lgsim.experiment.identity import random_stream
 from lgsim.experiment.trees import Tree
 from lgsim.experiment.workers import Workers, result_of
 from lgsim.schemes.rates import Counts, added
@@ -140,7 +140,7 @@ def is_finished(progress: Progress, largest: int, rule: StopRule, shard: Shard) 
         return True
     chunk = next(pending(progress, largest, rule.units, shard), None)
     return chunk is None or (
-        chunk.units < chunk.size and chunk.units <= progress.cut.get("units", 0)
+        chunk.units < chunk.size and chunk.units <= int(progress.cut.get("units", 0))
     )
 
 
@@ -155,7 +155,8 @@ class Runner:
 
     def __init__(self, simulation: Simulation, workers: Workers, shard: Shard) -> None:
         self._largest, self._workers, self._shard = simulation.chunk_units, workers, shard
-        self._simulation, self._shared = simulation, None  # type: tuple[Simulation, object]
+        self._simulation = simulation
+        self._shared: object = None  # the simulation as workers get it, once there is work
 
     def advance(self, progress: Progress, rule: StopRule) -> Iterator[Progress]:
         """The progress after each further chunk, until the rule is met."""

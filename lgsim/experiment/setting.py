@@ -1,19 +1,15 @@
 """What follows from a spec without any simulation: the channel, the operating points, the sizes."""
 
-import hashlib
-import struct
-import zlib
 from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
 
 from lgsim.arrays import from_db, to_db
 from lgsim.channels import DiscreteChannel, Spectrum, WaterFilling, discretize, water_fill
 from lgsim.errors import InputError
+from lgsim.experiment.identity import random_stream
 from lgsim.experiment.spec import LoadedSpec
 from lgsim.experiment.spec.channels import Awgn, Continuous, Fir
 from lgsim.experiment.spec.values import Swept
@@ -28,31 +24,6 @@ _SHORTEST_LIFTED_DESIGN = 250_000
 _DEFAULT_MARGIN_DB = 1.0
 
 OperatingPoint = tuple[str, float]  # the key that it is given under, and the value
-
-
-def random_stream(seed: int, stage: str, point: float = 0.0, chunk: int = 0) -> np.random.Generator:
-    """The generator that belongs to a seed, a stage, an operating point and a chunk."""
-    halves = struct.unpack("<II", struct.pack("<d", round(point, 9) + 0.0))
-    key = zlib.crc32(stage.encode()), *halves, *divmod(chunk, 1 << 32)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def fingerprint(value: Any) -> Any:
-    """`value` as plain data, in which a file stands for its content.
-
-    Keys at their defaults are left out, so that a later version's new keys outdate no results.
-    """
-    if isinstance(value, BaseModel):
-        fields = type(value).model_fields
-        return {
-            name: fingerprint(x) for name, x in value if name == "type" or x != fields[name].default
-        }
-    if isinstance(value, Path):
-        with value.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    if isinstance(value, dict):
-        return {str(name): fingerprint(item) for name, item in value.items()}
-    return list(map(fingerprint, value)) if isinstance(value, list | tuple) else value
 
 
 class Setting:
@@ -191,7 +162,8 @@ class Setting:
         return {unit: round(float(value), 9) + 0.0 for unit, value in point.items()}
 
     def sigma(self, esn0_db: float) -> float:
-        """The noise's standard deviation: for a `fir` channel, beside the taps as they were given."""
+        """The noise's standard deviation: for a `fir` channel, beside the taps as they were
+        given."""
         if isinstance(self.channel_model, Continuous):
             return float(np.sqrt(self.channel.at(esn0_db).noise_variance))
         return float(np.linalg.norm(self.channel_model.response()) / np.sqrt(2 * from_db(esn0_db)))
@@ -269,7 +241,8 @@ class Setting:
         if (given := self.spec.codes.given) and len(given) != len(scheme.groups):
             self.loaded.fail(
                 "codes.given",
-                f"the scheme needs {len(scheme.groups)} codes, one for each subchannel, but has {len(given)}",
+                f"the scheme needs {len(scheme.groups)} codes, one for each subchannel, "
+                f"but has {len(given)}",
             )
 
     @cached_property
@@ -315,7 +288,8 @@ class Setting:
             if length not in (None, matrix.sent_length, matrix.length):
                 self.loaded.fail(
                     key,
-                    f"all codes need the same length, but codes.given.{index} has {matrix.sent_length}, not {length}",
+                    f"all codes need the same length, but codes.given.{index} has "
+                    f"{matrix.sent_length}, not {length}",
                 )
             length, key = matrix.sent_length, f"codes.given.{index}.matrix"
         length = length or _DEFAULT_LENGTH + -_DEFAULT_LENGTH % planes
@@ -323,6 +297,7 @@ class Setting:
             nearest = f"{length - spare or 2 * planes} or {length - spare + planes}"
             self.loaded.fail(
                 key,
-                f"{planes} bits per symbol do not divide {length} code bits; lengths such as {nearest} work",
+                f"{planes} bits per symbol do not divide {length} code bits; "
+                f"lengths such as {nearest} work",
             )
         return length

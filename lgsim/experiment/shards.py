@@ -53,7 +53,10 @@ def _survey(paths: Sequence[Path]) -> tuple[list[_Source], Result, Path]:
                 f"{path} and {model_path} come from different specs, so they cannot be merged"
             )
         if origin["total"] != model.data["origin"]["total"]:
-            totals = f"{path} is of {origin['total']} shards and {model_path} of {model.data['origin']['total']}"
+            totals = (
+                f"{path} is of {origin['total']} shards and {model_path} of "
+                f"{model.data['origin']['total']}"
+            )
             raise InputError(f"{totals}; their frames overlap, so they cannot be merged")
         frames = sum(point["frames"] for point in result.summary["points"])
         sources.append(_Source(path, tuple(origin["shards"].tolist()), frames, result.complete))
@@ -80,7 +83,8 @@ def _distinct(sources: list[_Source]) -> tuple[list[_Source], list[str]]:
             )
         elif covered.intersection(source.shards):
             raise InputError(
-                f"{source.path} shares some of its shards with another merged file; merge the shards themselves"
+                f"{source.path} shares some of its shards with another merged file; "
+                "merge the shards themselves"
             )
         else:
             covered.update(source.shards)

@@ -103,21 +103,22 @@ class Submission:
 
     def _array_jobs(self, shards: list[int]) -> Iterator[Job]:
         """MaxArraySize caps the index, so larger runs become several arrays with offsets."""
-        size = max_array_size()
+        size, total = max_array_size(), self._shards
         for offset in sorted({index - index % size for index in shards}):
             tasks = ranges([index - offset for index in shards if offset <= index < offset + size])
             command = _lgsim("ber", "spec.yaml", "--codes", self.results)
             script = _script(
                 self.folder,
                 f"shard=$((SLURM_ARRAY_TASK_ID + {offset}))",
-                f'exec {command} --shard "$shard/{self._shards}" -o "ber.shard-$shard-of-{self._shards}.h5"',
+                f'exec {command} --shard "$shard/{total}" -o "ber.shard-$shard-of-{total}.h5"',
             )
             yield Job(
                 "ber", f"ber-{offset}.sh", script, (f"--array={tasks}",), ("afterok", "design")
             )
 
     def command(self, job: Job, submitted: dict[str, list[str]]) -> list[str]:
-        """The sbatch call for a job, to be run in `folder`, given the ids of earlier jobs by kind."""
+        """The sbatch call for a job, to be run in `folder`, given the ids of earlier jobs by
+        kind."""
         command = [
             "sbatch",
             "--parsable",
@@ -141,7 +142,8 @@ class Submission:
         record = self.folder / "jobs.json"
         if active := _still_queued(record):
             raise InputError(
-                f"jobs {', '.join(active)} of this run are still queued or running; wait for them, or scancel them"
+                f"jobs {', '.join(active)} of this run are still queued or running; "
+                "wait for them, or scancel them"
             )
         self.folder.mkdir(exist_ok=True)
         (self.folder / "spec.yaml").write_text(self._experiment.setting.loaded.to_yaml(), "utf-8")

@@ -18,10 +18,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from lgsim._ext.density import BIN_COUNT, FREQUENCY_COUNT, Rules
+from lgsim._ext import density as kernel
 from lgsim.arrays import Floats, Integers, Samples
 from lgsim.errors import InputError
 
+BIN_COUNT, FREQUENCY_COUNT = kernel.BIN_COUNT, kernel.FREQUENCY_COUNT
 STEP = 0.2
 SAMPLING_CELLS = 1 << 16
 MAGNITUDES = STEP * np.arange(BIN_COUNT)
@@ -54,12 +55,12 @@ def _between_bins(magnitudes: Floats) -> tuple[Integers, Floats]:
 
 
 @cache
-def rules() -> Rules:
+def rules() -> kernel.Rules:
     """The compiled node rules on this grid."""
     magnitudes = np.where(_UNCERTAIN, MAGNITUDES, 100.0)
     a, b = magnitudes[:, None], magnitudes[None, :]
     combined = np.maximum(np.logaddexp(0, a + b) - np.logaddexp(a, b), 0)
-    return Rules(*_between_bins(combined), TO_SPECTRUM, _TO_DENSITY, ENTROPIES)
+    return kernel.Rules(*_between_bins(combined), TO_SPECTRUM, _TO_DENSITY, ENTROPIES)
 
 
 def quantize(magnitudes: Floats, weights: Floats) -> Floats:

@@ -46,7 +46,7 @@ def nodes_from_edges(edges: Distribution) -> dict[int, float]:
 
 def edge_fractions(nodes: Distribution, degrees: Integers) -> Floats:
     """λ_d = d·L_d / Σ i·L_i at the given degrees."""
-    return np.array([d * nodes.get(int(d), 0.0) for d in degrees]) / mean_degree(nodes)
+    return np.array([d * nodes.get(int(d), 0.0) / mean_degree(nodes) for d in degrees])
 
 
 def _observed(degrees: Integers) -> dict[int, float]:

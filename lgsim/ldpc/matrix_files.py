@@ -27,7 +27,8 @@ class _Lines:
 
     def _read(self) -> Iterator[list[int]]:
         started = False
-        for self.number, line in enumerate(read_lines(self.path), 1):
+        for line in read_lines(self.path):
+            self.number += 1
             try:
                 values = list(map(int, line.split()))
             except ValueError:

@@ -6,8 +6,8 @@ SNR. It asks for the lowest SNR at which every state on the way still makes enou
     H(next state) + z·σ + δ·H(state) ≤ H(state).
 
 σ estimates how much the entropy of the messages fluctuates in a graph of finite length. Bits of
-high degree speak with many edges at once and so add most to it, which is how the block length
-chooses the maximum degree. δ keeps the number of iterations within the budget.
+high degree speak with many edges at once and so add most to it. Near the end it limits the
+degree-2 bits. δ keeps the number of iterations within the budget.
 """
 
 import math
@@ -29,9 +29,9 @@ from lgsim.ldpc.ensemble import (
 )
 from lgsim.ldpc.evolution import EdgeDegrees, Family, final_bhattacharyyas
 
-_DEVIATIONS = 1.0  # z
+_DEVIATIONS = 1.75  # z
 # The last few errors are the graph's business, so z·σ is capped at this / length^¼ of the entropy.
-_LARGEST_MARGIN = 0.9
+_LARGEST_MARGIN = 1.45
 _INSTABILITY = 0.95
 _CYCLE_ERRORS = 1e-3  # tolerated bound on the frame errors from cycles of degree-2 bits
 _STATES = 60
@@ -72,8 +72,9 @@ def optimize_ensemble(
     checks = round(length * (1 - rate))
     if not (0 < rate < 1 and checks >= 3 and max_degree >= 3):
         raise InputError(f"no LDPC code has rate {rate:.4g}, length {length} and these degrees")
-    # Beyond about √checks, bits of one degree cannot avoid 4-cycles among themselves.
-    largest = max(3, min(max_degree, int(math.sqrt(checks))))
+    # Beyond about √checks / 2, the short cycles among bits of high degree cost more than they
+    # bring.
+    largest = max(3, min(max_degree, int(math.sqrt(checks) / 2)))
     ladder = np.unique(np.r_[2:11, np.geomspace(10, max(largest, 10), 16).round()])
     goal = _Goal(rate, length, 1 / iterations, ladder[ladder <= largest].astype(np.int32))
     design = Design(start or _first_guess(goal), guess_db)
@@ -116,30 +117,26 @@ def _representative(states: Floats) -> Floats:
     """Some of the states, evenly spread over the entropy and denser towards its end."""
     scale = (states @ density.ENTROPIES) ** 0.4
     wanted = np.linspace(scale[0], scale[-1], _STATES)
-    return states[np.unique(np.abs(scale[:, None] - wanted).argmin(axis=0))]
+    return np.asarray(states[np.unique(np.abs(scale[:, None] - wanted).argmin(axis=0))])
 
 
-@dataclass(frozen=True, eq=False)
 class _Step:
     """One iteration from each of some states, given the spectra of their check messages."""
 
-    degrees: EdgeDegrees
-    messages: Floats  # [states, frequencies]
-
-    def __post_init__(self) -> None:
-        powers = [np.ones_like(self.messages)]
-        for rise in np.diff(self.degrees.bit_degrees, prepend=1):
-            powers.append(powers[-1] * _power(self.messages, int(rise)))
-        object.__setattr__(self, "_others", np.stack(powers[1:], axis=1))
-
-    @property
-    def others(self) -> Floats:
-        """[states, degrees, frequencies]: the sum of all but one of a bit's messages."""
-        return np.asarray(self.__dict__["_others"])
+    def __init__(self, degrees: EdgeDegrees, messages: Floats) -> None:
+        self.degrees = degrees
+        self.messages = messages  # [states, frequencies]
+        powers = [np.ones_like(messages)]
+        for rise in np.diff(degrees.bit_degrees, prepend=1):
+            powers.append(powers[-1] * _power(messages, int(rise)))
+        # [states, degrees, frequencies]: the sum of all but one of a bit's messages.
+        self.others = np.stack(powers[1:], axis=1)
 
     def feedback_entropies(self) -> Floats:
         """[states, degrees]: the entropy of what bits of each degree tell the detector."""
-        return np.einsum("sdf,sf->sd", self.others, self.messages * density.SPECTRAL_ENTROPIES)
+        return np.asarray(
+            np.einsum("sdf,sf->sd", self.others, self.messages * density.SPECTRAL_ENTROPIES)
+        )
 
     def entropies(self, channel: Subchannel, extra_information: float = 0.0) -> Floats:
         """[states, blocks, degrees]: the entropy of the messages from each kind of bit."""
@@ -149,9 +146,7 @@ class _Step:
 
     def entropy(self, channel: Subchannel, extra_information: float = 0.0) -> Floats:
         """[states]: the entropy of the next state."""
-        return (self.entropies(channel, extra_information) * self.degrees.bit_edges).sum(
-            axis=(1, 2)
-        )
+        return np.tensordot(self.entropies(channel, extra_information), self.degrees.bit_edges)
 
 
 def _power(base: Floats, exponent: int) -> Floats:

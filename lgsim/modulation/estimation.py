@@ -1,4 +1,5 @@
-"""Achievable rates from a capture, after chapter 11 of Böcherer, "Principles of coded modulation"."""
+"""Achievable rates from a capture, after chapter 11 of Böcherer, "Principles of coded
+modulation"."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,10 +44,8 @@ class Estimate:
 
     def growing(self) -> Floats:
         """T1: the uncertainty of the samples up to each block's end."""
-        return (
-            np.cumsum(self.block_uncertainties * np.diff(self.block_ends, prepend=0))
-            / self.block_ends
-        )
+        totals = np.cumsum(self.block_uncertainties * np.diff(self.block_ends, prepend=0))
+        return np.asarray(totals / self.block_ends)
 
     def sliding(self, window: int) -> tuple[Integers, Floats]:
         """T2: where windows of about `window` samples end, and their uncertainties."""

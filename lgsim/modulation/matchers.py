@@ -107,18 +107,18 @@ class ConstantCompositionMatcher:
     def carrying(cls, bits: int, length: int, amplitudes: int) -> Self:
         """The Maxwell-Boltzmann composition of least power that carries at least `bits`."""
 
-        def with_slope(slope: float) -> Self:
-            return cls(n_type(softmax(-slope * _energies(amplitudes)), length))
+        def composition(slope: float) -> tuple[int, ...]:
+            return n_type(softmax(-slope * _energies(amplitudes)), length)
 
         low, high = 0.0, 40.0
-        if (most := with_slope(low).bits) < bits:
+        if (most := cls(composition(low)).bits) < bits:
             raise InputError(
                 f"{length} amplitudes of constant composition carry {most} bits at most, not {bits}"
             )
         for _ in range(50):
             middle = (low + high) / 2
-            low, high = (middle, high) if with_slope(middle).bits >= bits else (low, middle)
-        return with_slope(low)
+            low, high = (middle, high) if cls(composition(middle)).bits >= bits else (low, middle)
+        return cls(composition(low))
 
     def match(self, data: ArrayLike) -> Bits:
         """The word for `bits` data bits."""
@@ -166,7 +166,8 @@ class SphereMatcher:
         if cells > _SPHERE_TABLE_CELLS:
             size = limits.format_bytes(cells * (40 + self.bits / 16))
             raise InputError(
-                f"sphere shaping of {self.length} amplitudes needs a table of {size}; use shorter blocks"
+                f"sphere shaping of {self.length} amplitudes needs a table of {size}; "
+                "use shorter blocks"
             )
         rows = [np.ones(energy + 1, object)]
         for _ in range(self.length):

@@ -34,7 +34,8 @@ class Log(Quiet):
             if time.monotonic() - spoke_at >= _SECONDS_BETWEEN_LINES:
                 spoke_at = time.monotonic()
                 _say(
-                    f"{title}: {done}{f' of {total}' if total else ''} {unit}{f', {remark}' if remark else ''}"
+                    f"{title}: {done}{f' of {total}' if total else ''} "
+                    f"{unit}{f', {remark}' if remark else ''}"
                 )
 
         yield update

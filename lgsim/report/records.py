@@ -95,8 +95,8 @@ def _scheme(scheme: Summary) -> Iterator[Table]:
         "code_rate",
         "data_fraction",
     )
-    shown += ("entropy", "matcher_bits", "rate_loss", "optimal_operating_point_snr_db")  # type: ignore[assignment]
-    yield Table("scheme", f"Scheme: {scheme['type']}", [flat(scheme)], shown)
+    shaping = ("entropy", "matcher_bits", "rate_loss", "optimal_operating_point_snr_db")
+    yield Table("scheme", f"Scheme: {scheme['type']}", [flat(scheme)], shown + shaping)
     weights = [
         {"time_level": time, "symbol_level": level, "weight": weight}
         for time, row in enumerate(scheme.get("weights", ()))

@@ -38,14 +38,16 @@ def analyze_code(
     ensemble: Ensemble | None,
     options: LinkOptions,
 ) -> CodeAnalysis:
-    """The threshold of the ensemble, and the waterfall of the matrix with the earlier codes known."""
+    """The threshold of the ensemble, and the waterfall of the matrix with the earlier codes
+    known."""
     rate = 1 - matrix.checks / matrix.length
     limit_db = curves.where(
         lambda rates: bool(rates[code] >= rate * matrix.length / matrix.sent_length)
     )
     if ensemble is None or limit_db is None:
         return CodeAnalysis(None, None, np.zeros(0))
-    threshold_db, entropies = None, np.zeros(0)
+    threshold_db: float | None = None
+    entropies: Floats = np.zeros(0)
     if ensemble.variable.get(1, 0) <= _MOST_LEAVES and not len(matrix.punctured):
         threshold_db, entropies = _threshold(system, code, ensemble, limit_db + 0.15)
     start_db = limit_db + 0.3 if threshold_db is None else threshold_db

@@ -39,7 +39,8 @@ class BitInterleaved(Scheme):
     def plane_entropies(self) -> Floats:
         prefixes = (self.labels.T[self.planes[:count]] for count in range(len(self.planes) + 1))
         joint = [
-            awgn.entropy(np.bincount(binary_values(p), self.source.probabilities)) for p in prefixes
+            awgn.entropy(np.bincount(binary_values(p), self.source.probabilities).astype(float))
+            for p in prefixes
         ]
         return np.diff(joint)
 
@@ -74,8 +75,11 @@ class BitInterleaved(Scheme):
         terms = np.vstack([seen.losses(), mismatched.gmi, mismatched.lm])
 
         def rates(means: Floats) -> Floats:
-            return np.r_[self.entropy - uncertainties(means, self.labels), means[len(METRICS) :]]
+            return np.append(
+                self.entropy - uncertainties(means, self.labels), means[len(METRICS) :]
+            )
 
+        errors: Floats
         if memoryless:
             values, errors = rates(terms @ weights), np.zeros(len(terms))
         else:

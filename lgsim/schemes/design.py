@@ -99,15 +99,11 @@ class _Designer:
             if shares.min() < lowest / 2 or shares.min() < self.system.scheme.least_code_rate:
                 raise InputError(
                     f"at design_point, subchannel {shares.argmin()} leaves room for a code of rate "
-                    f"{max(shares.min(), 0):.3g} only; raise design_point, or use fewer bits per symbol"
+                    f"{max(shares.min(), 0):.3g} only; raise design_point, "
+                    "or use fewer bits per symbol"
                 )
-            return (
-                np.maximum(
-                    np.floor(np.clip(shares, lowest, highest) * units + 1e-9),
-                    np.ceil(lowest * units - 1e-9),
-                )
-                / units
-            )
+            counts = np.floor(np.clip(shares, lowest, highest) * units + 1e-9)
+            return np.asarray(np.maximum(counts, np.ceil(lowest * units - 1e-9)) / units)
         esn0_db = self.curves.where(
             lambda r: np.clip(affordable(r), lowest, highest).mean() >= wanted - 1e-12
         )
@@ -134,7 +130,7 @@ class _Designer:
             guess_db=self.system.channel.esn0_db if guess_db is None else guess_db,
             max_degree=brief.max_degree,
             iterations=brief.iterations,
-            start=start and start.ensemble,
+            start=start.ensemble if start else None,
         )
         threshold_db = threshold(design.ensemble, family, guess_db=design.snr_db, tolerance_db=0.01)
         threshold_db = design.snr_db if threshold_db is None else threshold_db
@@ -150,7 +146,8 @@ class _Designer:
         return self._optimize(code, rate, None)[0]
 
     def build(self, code: int, rate: float, start: Draft, on_trial: bool) -> Draft:
-        """A graph of the refined ensemble. On trial it is lifted for speed, simulated, and dropped."""
+        """A graph of the refined ensemble. On trial it is lifted for speed, simulated, and
+        dropped."""
         system, length = self.system, self.brief.length
         draft, estimate = self._optimize(code, rate, start)
         matrix = build_graph(

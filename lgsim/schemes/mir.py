@@ -1,4 +1,5 @@
-"""Matched information rate coding: k outer codes into an inner trellis code (Kavčić, Ma and Varnica)."""
+"""Matched information rate coding: k outer codes into an inner trellis code (Kavčić, Ma and
+Varnica)."""
 
 import numpy as np
 

@@ -83,7 +83,8 @@ class _ShapedPayload(Payload):
         self._label_bits = len(self._labels) * scheme.symbols
         if self.encoder.dimension < self._label_bits or len(matrix.punctured):
             raise InputError(
-                f"{order}-ASK needs an unpunctured code of rate {scheme.least_code_rate:.4g} or more, "
+                f"{order}-ASK needs an unpunctured code of rate {scheme.least_code_rate:.4g} "
+                "or more, "
                 "so that its parity bits fit in the signs"
             )
         self._matched_bits = scheme.matched_bits

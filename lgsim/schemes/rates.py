@@ -2,7 +2,8 @@
 
 With a detector that models the channel as q, the information rate lies between the means of
 log q(y|x)/q(y) and log p(y|x)/q(y) (Arnold, Loeliger and Vontobel). A subchannel carries
-1 − E log2(1 + e^(−L)) after one detector pass, and its share of the chain rule with turbo iterations.
+1 − E log2(1 + e^(−L)) after one detector pass, and its share of the chain rule with turbo
+iterations.
 """
 
 from collections.abc import Iterator, Mapping
@@ -71,7 +72,9 @@ class RateMeter:
                 nats[kept].reshape(blocks, -1).sum(axis=1) / (BLOCK_STEPS * np.log(2))
             )
 
-        doubts, chained, counts, evidence = [], [], [], None
+        doubts: list[Floats] = []
+        chained: list[Floats] = []
+        counts, evidence = [], None
         for code, group in enumerate(self.scheme.groups):
             seen, bits = self._equalizers[code].observe(received, planes), planes[list(group)]
             found = seen.detect(log_likelihoods=code == 0 or self.receiver.turbo_iterations > 0)
@@ -105,7 +108,7 @@ class RateMeter:
         )
         for taps, variance in models:
             errors = (received - self.channel.filter(symbols, taps)) ** 2
-            squares = sum(errors[phase::period] for phase in range(period))
+            squares: Any = sum(errors[phase::period] for phase in range(period))
             yield squares * np.float32(-0.5 / variance) - np.float32(
                 period / 2 * np.log(2 * np.pi * variance)
             )
@@ -155,7 +158,7 @@ def rates_from(counts: Counts, scheme: Scheme, ceiling: float = np.inf) -> Rates
 
 def _softplus(x: Samples) -> Samples:
     """ln(1 + e^x). LLRs saturate long before this overflows."""
-    return np.log(1 + np.exp(x))
+    return np.asarray(np.log(1 + np.exp(x)))
 
 
 def _chain_rule(seen: Observation, bits: Bits, log_likelihoods: Samples) -> Iterator[Samples]:

@@ -21,7 +21,8 @@ def replay(capture: Capture, matrix: ParityChecks, decoder: Decoder, iterations:
     samples = -(-matrix.sent_length // (m * streams))
     if samples > len(capture.sent):
         raise InputError(
-            f"one frame of the code takes {samples} samples, but the capture has {len(capture.sent)}"
+            f"one frame of the code takes {samples} samples, "
+            f"but the capture has {len(capture.sent)}"
         )
     sent_bits = np.setdiff1d(np.arange(matrix.length), matrix.punctured)
     rng, errors = np.random.default_rng(0), []

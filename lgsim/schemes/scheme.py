@@ -18,7 +18,6 @@ from lgsim.ldpc import Encoder, ParityChecks
 from lgsim.trellis import Detector, isi_trellis
 from lgsim.trellis.detector import Detection
 
-
 Tail = Literal["cancel", "ignore", "shorten"]
 
 _PILOT_STEPS = 1 << 16

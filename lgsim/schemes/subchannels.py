@@ -75,7 +75,8 @@ class RateCurves:
         return np.asarray(np.clip(self._at(esn0_db)[0], 0, 1))
 
     def spread_db(self, code: int, esn0_db: float, length: int) -> float:
-        """How much the quality of one frame of the channel varies, as a standard deviation in dB."""
+        """How much the quality of one frame of the channel varies, as a standard deviation in
+        dB."""
         slope = self.rates(esn0_db + 0.25)[code] - self.rates(esn0_db - 0.25)[code]
         return float(min(np.sqrt(self._at(esn0_db)[1, code] / length) / max(2 * slope, 1e-6), 2.0))
 
@@ -89,7 +90,7 @@ class RateCurves:
         while step > 1e-3:
             high -= step * reached(self.rates(high - step))
             step /= 2
-        return high
+        return float(high)
 
 
 def measured_family(system: System, code: int, priors: Floats | None = None) -> Family:

@@ -14,10 +14,10 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from lgsim.schemes.link import Link
 
-_GRAPH_SPREAD = 1.2  # the random graph adds to the spread of the channel
-_SHIFT_SPREADS = 1.7  # of the median above the threshold
+_GRAPH_SPREAD = 1.3  # the random graph adds to the spread of the channel
+_SHIFT_SPREADS = 1.9  # of the median above the threshold
 _TRIAL_BITS = 1_600_000
-_FEWEST_TRIALS, _MOST_TRIALS, _MOST_FRAMES = 6, 16, 32
+_FEWEST_TRIALS, _MOST_TRIALS, _MOST_FRAMES = 4, 12, 40
 _STUCK = 1e-3  # a frame with more bit errors than this is in the waterfall, not the floor
 
 

@@ -13,6 +13,8 @@ from lgsim.errors import InputError
 from lgsim.trellis.trellis import Section, Trellis
 
 _WARM_UP_SECTIONS = 32  # to start with; the kernel doubles it until the windows agree
+_SATURATION = 41.5  # the kernel's largest LLR
+_FEW_MERGES = 0.6
 _FEWEST_FACTORED = 8  # branches
 _LARGEST_FACTORED, _LARGEST_COUPLING = 24.0, 16.0  # an output in the kernel's units, and bits
 
@@ -50,6 +52,11 @@ class Detector:
         self._samples = sum(section.outputs.shape[1] for section in trellis)
         self._symbols = sum(int(section.alphabet.symbols.max()) + 1 for section in trellis)
         self._bits = sum(section.alphabet.bits.shape[1] for section in trellis)
+        self._line = (
+            _llr_line(trellis[0], variances[0])
+            if (states, self._samples, self._bits) == ([1], 1, 1)
+            else None
+        )
         self._warm_up = -(-_WARM_UP_SECTIONS // self._samples) if max(states) > 1 else 0
 
     def detect(
@@ -86,6 +93,15 @@ class Detector:
             np.empty(steps, np.float32) if log_likelihoods else None,
             np.empty((steps, self._symbols), np.float32) if posteriors else None,
         )
+        if self._line and not (log_likelihoods or posteriors):
+            np.multiply(samples, self._line[0], out=result.llrs)
+            np.clip(
+                np.add(result.llrs, self._line[1], out=result.llrs),
+                -_SATURATION,
+                _SATURATION,
+                out=result.llrs,
+            )
+            return result
         rows = dict(zip(wanted, result.llrs, strict=True))
         self._tables.detect(
             samples,
@@ -115,12 +131,35 @@ class Detector:
         return found
 
 
+def _llr_line(section: Section, variance: float) -> tuple[np.float32, np.float32] | None:
+    """Slope and intercept, if a section without memory has two labels; its LLR is then linear."""
+    alphabet = section.alphabet
+    if (
+        alphabet.bits.tolist() != [[0], [1]]
+        or sorted(section.symbols) != [0, 1]
+        or not alphabet.weights.all()
+    ):
+        return None
+    zero, one = section.outputs[np.argsort(section.symbols)[alphabet.symbols], 0]
+    intercept = (one**2 - zero**2) / (2 * variance) + np.log(
+        alphabet.weights[0] / alphabet.weights[1]
+    )
+    return np.float32((zero - one) / variance), np.float32(intercept)
+
+
 class _Products:
     """out[row] = Σ left[i]·right[j], for terms (row, i, j)."""
 
     def __init__(self, count: int, rows: Integers, left: Integers, right: Integers) -> None:
-        self.start = np.r_[0, np.cumsum(np.bincount(rows, minlength=count))]
-        self.terms = np.stack([left, right], axis=1)[np.argsort(rows, kind="stable")]
+        sizes, order = np.bincount(rows, minlength=count), np.argsort(rows, kind="stable")
+        self.rows, self.fan = count, int(sizes[0]) if (sizes == sizes[0]).all() else 0
+        if not self.fan:  # every row's first term, then every row's second, and so on
+            order = order[
+                np.argsort(
+                    np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes), kind="stable"
+                )
+            ]
+        self.row_of, self.terms = rows[order], np.stack([left, right], axis=1)[order]
 
 
 class _SectionTables:
@@ -131,13 +170,18 @@ class _SectionTables:
         symbols = int(alphabet.symbols.max()) + 1
         means, outputs = _distinct_rows(section.outputs)
         keys, arrivals = np.unique(section.ends * symbols + section.symbols, return_inverse=True)
+        if len(keys) > _FEW_MERGES * len(arrivals):  # then rows of one branch each are faster
+            keys, arrivals = keys[arrivals], np.arange(len(arrivals))
         ends, arriving_symbols = np.divmod(keys, symbols)
         each = np.arange(len(keys))
         self.gain = np.sqrt(np.log2(np.e) / (2 * variance))
         self.log_density = -means.shape[1] / 2 * np.log(2 * np.pi * variance)
         self.means = means.T * self.gain
-        self.oldest, self.couplings = 0, np.zeros(0)
-        if factors := _factors(section, self.gain, states, next_states, symbols):
+        self.oldest = 0
+        self.couplings: Floats = np.zeros(0)
+        if len(keys) == next_states and (
+            factors := _factors(section, self.gain, states, next_states, symbols)
+        ):
             v, u = factors
             self.oldest, self.means = len(v), np.concatenate([v, u])[None]
             self.couplings = 2 ** (-2 * np.outer(u, v))

@@ -133,7 +133,8 @@ class InnerCode:
                 raise InputError(f"{path}, line {line}: the end state {end} has no branches")
             if seen.setdefault((state, word, end), line) != line:
                 raise InputError(
-                    f"{path}, line {line}: the same output and end as line {seen[state, word, end]}, "
+                    f"{path}, line {line}: the same output and end as line "
+                    f"{seen[state, word, end]}, "
                     "so the two inputs could never be told apart"
                 )
         if k > n:

@@ -205,6 +205,7 @@ def _climb(
 def _neighbour(entrant: _Entrant, rng: np.random.Generator) -> _Entrant | None:
     """A code one random move away, or None if there seems to be none."""
     code, end_types = entrant.code, entrant.outline.source.next_states
+    branches = np.sort(code.words * code.states + code.next_states)
     for _ in range(200):
         words, ends, types = code.words.copy(), code.next_states.copy(), entrant.types.copy()
         a, b = ((rng.integers(code.states), rng.integers(1 << code.k)) for _ in range(2))
@@ -224,12 +225,7 @@ def _neighbour(entrant: _Entrant, rng: np.random.Generator) -> _Entrant | None:
             ends[(ends == donor) & (rng.random(ends.shape) < 0.5)] = victim
         consistent = (types[ends] == end_types[types[:, None], words]).all()
         distinct = np.diff(np.sort(words, axis=1)).all()
-        changed = not np.array_equal(
-            *(
-                np.sort(w * code.states + e)
-                for w, e in ((words, ends), (code.words, code.next_states))
-            )
-        )
+        changed = (np.sort(words * code.states + ends) != branches).any()
         if consistent and distinct and changed:
             return replace(entrant, code=InnerCode(words, ends, code.n), types=types)
     return None

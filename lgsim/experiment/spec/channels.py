@@ -178,7 +178,7 @@ class Measured(Continuous):
 
     def gain(self) -> Spectrum:
         if measured.is_touchstone(self.path):
-            ports = self.ports and (self.ports.input, self.ports.output)
+            ports = (self.ports.input, self.ports.output) if self.ports else None
             table = measured.read_touchstone(self.path, ports)
         else:
             table = measured.read_response(self.path, self.frequency_unit, self.format)

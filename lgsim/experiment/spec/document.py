@@ -163,7 +163,10 @@ class _Reader:
 
     def _decimal_comma(self, key: Key, whole: Any, fraction: Any) -> NoReturn:
         written, meant = (mark.join((whole.value, fraction.value)) for mark in ",.")
-        reason = f"inside brackets a comma separates values, so {written} is two; write {meant}, or add a blank"
+        reason = (
+            f"inside brackets a comma separates values, so {written} is two; write {meant}, "
+            "or add a blank"
+        )
         self.fail(whole.start_mark.line, f"{dotted(key)}: {reason}")
 
     def _mapping(self, key: Key) -> dict[str, Any]:
@@ -183,7 +186,8 @@ class _Reader:
                 first = self.document.places[*key, name].rpartition(", ")[2]
                 self.fail(
                     line,
-                    f"{dotted((*key, name))}: the key is given twice (first at {first}); remove one",
+                    f"{dotted((*key, name))}: the key is given twice (first at {first}); "
+                    "remove one",
                 )
             self.document.places[*key, name] = self._place(line)
             value, last_value = self._node(value_event, (*key, name)), value_event

@@ -82,11 +82,12 @@ def _override(document: Document, override: str) -> None:
     if not (equals and all(names) and len(names) < limits.SPEC_NESTING):
         raise SpecError(f"{place}: expected key.path=value, such as ber.max_frames=1000")
     value = parse(text, place, numbered=False).content
-    parent, key = document.content, ()  # type: tuple[Any, Key]
+    parent = document.content
+    key: Key = ()
     for name in names:
         if isinstance(parent, list) and not (name.isdecimal() and int(name) < len(parent)):
             raise SpecError(f"{place}: the list has the entries 0 to {len(parent) - 1}")
-        index: str | int = int(name) if isinstance(parent, list) else name
+        index: Any = int(name) if isinstance(parent, list) else name
         key = (*key, index)
         if len(key) == len(names):
             break
@@ -122,7 +123,8 @@ def type_name(model: type[Model]) -> str | None:
 
 
 def _follow(location: Key) -> tuple[Key, type[Model]]:
-    """The key that pydantic's location means, without its type tags, and the model that holds it."""
+    """The key that pydantic's location means, without its type tags, and the model that holds
+    it."""
     key: Key = ()
     holder: type[Model] = Spec
     options: list[type[Model]] = [Spec]
@@ -154,7 +156,8 @@ def _refuse(document: Document, fault: ErrorDetails) -> NoReturn:
         missing_blank = "put a blank after the colon. " if ":" in str(key[-1]) else ""
         document.fail(
             key,
-            f"unknown key; {missing_blank}{_nearest(key[-1], list(holder.model_fields), 'keys here')}",
+            "unknown key; "
+            f"{missing_blank}{_nearest(key[-1], list(holder.model_fields), 'keys here')}",
         )
     if kind == "union_tag_not_found":
         types = [str(type_name(m)) for m in models_in(holder.model_fields[str(key[-1])].annotation)]

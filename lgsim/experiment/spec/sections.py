@@ -8,7 +8,8 @@ from lgsim import limits
 from lgsim.errors import InputError
 from lgsim.experiment.spec.channels import Channel
 from lgsim.experiment.spec.inputs import Gaussian, Input
-from lgsim.experiment.spec.schemes import AnyScheme, MultilevelModel
+from lgsim.experiment.spec.schemes import AnyScheme
+from lgsim.experiment.spec.schemes.multilevel import MultilevelModel
 from lgsim.experiment.spec.values import (
     Choice,
     Count,
@@ -120,7 +121,8 @@ class GivenCode(Model):
             raise ValueError("give either variable and check, or matrix")
         if (ensemble := self.ensemble()) and ensemble.rate <= 0:
             raise ValueError(
-                f"these degrees give the rate {ensemble.rate:.3g}; checks need higher degrees than bits"
+                f"these degrees give the rate {ensemble.rate:.3g}; "
+                "checks need higher degrees than bits"
             )
         return self
 
@@ -188,7 +190,8 @@ class Ber(Swept):
     frame_errors: Count | None = None
     """Stop after this many; 100 if no limit at all is given."""
     max_frames: Count | None = None
-    """Stop after this many. Without `max_time`, the default is 2e8 code bits, from 100 to 1e5 frames."""
+    """Stop after this many. Without `max_time`, the default is 2e8 code bits, from 100 to 1e5
+    frames."""
     max_time: Duration | None = None
     """Stop after this long at one point, over all runs: `90`, `30m`, `12:00:00`."""
     side_information: Annotated[Literal["decoded", "perfect"], Choice] = "decoded"

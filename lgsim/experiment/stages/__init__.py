@@ -1,4 +1,5 @@
-"""The stages. `scheme` and `codes` have no command of their own; the others print their summaries."""
+"""The stages. `scheme` and `codes` have no command of their own; the others print their
+summaries."""
 
 from lgsim.experiment.stages.ber import BerStage
 from lgsim.experiment.stages.channel import CapacityStage, DiscretizeStage

@@ -149,7 +149,8 @@ def _origin(experiment: Experiment, stored: Result | None) -> Tree:
         and (total, stored.data["origin"]["shards"].tolist()) != (shard.total, [shard.index])
     ):
         raise InputError(
-            f"{path} holds other frames than those of shard {shard.index}/{shard.total}; give each shard a file of its own"
+            f"{path} holds other frames than those of shard {shard.index}/{shard.total}; "
+            "give each shard a file of its own"
         )
     if stored and shard.total == 1 and len(stored.data["origin"]["shards"]) == 1 < total:
         experiment.reporter.note(

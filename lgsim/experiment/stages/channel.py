@@ -134,7 +134,8 @@ def _warnings(setting: Setting, capacity: WaterFilling, summary: dict[str, Any])
         setting.channel_model, "max_frequency", None
     ):
         found.append(
-            f"the band runs into the end of the data at {bands[-1, 1]:.4g} Hz, past which nothing is sent; {cost}"
+            f"the band runs into the end of the data at {bands[-1, 1]:.4g} Hz, "
+            f"past which nothing is sent; {cost}"
         )
     if abs(summary["loss_bits_per_dim"]) > _NOTABLE_LOSS * summary["capacity_bits_per_dim"]:
         found.append(

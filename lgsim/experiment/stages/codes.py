@@ -121,11 +121,13 @@ def _require_memory(setting: Setting, length: int, count: int) -> int:
     need = f"codes of length {length:.4g} would need {limits.format_bytes(memory)} of memory"
     if length > limits.CODE_LENGTH or length * max(degrees, default=0) > limits.CODE_EDGES:
         raise InputError(
-            f"{need}; the limits are {limits.CODE_LENGTH} bits and {limits.CODE_EDGES} edges. Use a shorter code"
+            f"{need}; the limits are {limits.CODE_LENGTH} bits and {limits.CODE_EDGES} edges. "
+            "Use a shorter code"
         )
     if memory > limits.available_memory():
         raise InputError(
-            f"{need}, but there are {limits.format_bytes(limits.available_memory())}. Use a shorter code"
+            f"{need}, but there are {limits.format_bytes(limits.available_memory())}. "
+            "Use a shorter code"
         )
     return memory
 

@@ -34,9 +34,7 @@ class EstimateStage(Stage):
             if path := getattr(_section(setting), key):
                 with setting.loaded.blaming(f"measurement.{key}"):
                     limits.require_file(path, 1 << 62)
-        if len(setting.spec.codes.given or ()) != len(
-            setting.given_code_rates and setting.given_matrices
-        ):
+        if len(setting.given_code_rates) != len(setting.given_matrices):
             setting.loaded.fail("codes.given", "a code to try on a capture must be given as matrix")
         return {}
 
@@ -47,9 +45,8 @@ class EstimateStage(Stage):
     def compute(self, experiment: Experiment, stored: Result | None) -> Result:
         setting, section = experiment.setting, _section(experiment.setting)
         with setting.loaded.blaming("measurement"):
-            other = section.second_path and _curves(
-                _estimate(section, section.second_path), section
-            )
+            second = section.second_path
+            other = _curves(_estimate(section, second), section) if second else None
             found = _estimate(section, section.path)
             codes = [_try_code(setting, found, index) for index in setting.given_matrices]
         curves = _curves(found, section)
@@ -142,7 +139,8 @@ def _tests(found: Estimate, curves: Tree, other: Tree | None) -> dict[str, Any]:
     if disagree:
         compared = "the two captures" if other else "the two halves"
         warnings.append(
-            f"{compared} disagree (T3): {first.mean():.4f} and {second.mean():.4f} bit of uncertainty"
+            f"{compared} disagree (T3): {first.mean():.4f} and {second.mean():.4f} bit of "
+            "uncertainty"
         )
     tests = {
         "t1": {"last_half_range": np.ptp(curves["t1"][len(curves["t1"]) // 2 :])},

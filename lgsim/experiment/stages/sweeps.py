@@ -88,10 +88,10 @@ def run_sweep(
             with experiment.reporter.task(
                 f"{name} at Es/N0 {key:.4g} dB", total, simulation.unit
             ) as update:
-                for points[key] in runner.advance(points[key], rule):
-                    errors = points[key].total("frame_errors")
+                for progress in runner.advance(points[key], rule):
+                    points[key], errors = progress, progress.total("frame_errors")
                     update(
-                        points[key].total(),
+                        progress.total(),
                         f"{errors} frame errors" if simulation.unit == "frames" else "",
                     )
                     if time.monotonic() - saved_at >= interval:

@@ -11,6 +11,8 @@ from lgsim.errors import InputError
 from lgsim.report.plots import channel, codes, rates
 from lgsim.report.plots.style import STYLE, Source
 
+__all__ = ["FORMATS", "Source", "available_kinds", "draw", "save"]
+
 FORMATS = ("png", "pdf", "svg")
 
 

@@ -73,7 +73,8 @@ def taps(figure: Figure, sources: Sequence[Source]) -> None:
 
 def constellations(source: Source) -> list[tuple[str, Floats, Floats]]:
     """The name, points and probabilities of each different constellation in a file."""
-    scheme, found = source.summary("scheme"), []
+    scheme = source.summary("scheme")
+    found: list[tuple[str, Floats, Floats]] = []
     levels = scheme.get("weights", [[1.0]] if "inner_code" in scheme else [])
     for weights in dict.fromkeys(map(tuple, levels)):
         points, symbols = distinct_amplitudes(amplitudes(np.array(weights)))
@@ -104,7 +105,9 @@ def constellations(source: Source) -> list[tuple[str, Floats, Floats]]:
 def constellation(figure: Figure, sources: Sequence[Source]) -> None:
     """Real constellations as stems, and complex ones as dots whose area is their probability."""
     entries = [
-        (named(sources, s, name), *rest) for s in sources for name, *rest in constellations(s)
+        (named(sources, source, name), points, shares)
+        for source in sources
+        for name, points, shares in constellations(source)
     ]
     for index, (axes, (name, points, shares)) in enumerate(
         zip(panels(figure, len(entries), height=2.8), entries, strict=True)

@@ -1,0 +1,190 @@
+"""`scheme: {type: bicm}` and `scheme: {type: pas}`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lgsim.arrays import round_to_total
+from lgsim.errors import InputError
+from lgsim.experiment.spec.inputs import Order
+from lgsim.experiment.spec.schemes.base import Choices, SchemeModel
+from lgsim.experiment.spec.values import (
+    Choice,
+    Count,
+    KeyedError,
+    Number,
+    Positive,
+)
+from lgsim.ldpc.graph import lifting
+from lgsim.modulation import ask, matchers
+from lgsim.schemes.bicm import BitInterleaved
+from lgsim.schemes.pas import AmplitudeShaping
+from lgsim.schemes.scheme import Scheme
+from lgsim.trellis.inner_search import Mapper
+
+if TYPE_CHECKING:
+    from lgsim.experiment.setting import Setting
+
+
+class BicmModel(SchemeModel):
+    """Uniform Gray-labelled ASK with one code and bit-metric decoding."""
+
+    type: Literal["bicm"]
+    order: Order
+    """The number of points in one real dimension: 8 for 64-QAM."""
+    rate: Positive | None = None
+    """Bits per symbol; `codes.rate` if left out."""
+    bit_levels: tuple[Count, ...] | None = None
+    """The bit level that each equal block of the codeword goes to. Level 1 is the sign, and the
+    default is from the highest level down to it."""
+
+    @property
+    def bits(self) -> int:
+        """m."""
+        return self.order.bit_length() - 1
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        """`bit_levels`, or its default."""
+        return self.bit_levels or tuple(range(self.bits, 0, -1))
+
+    @model_validator(mode="after")
+    def _each_level_once(self) -> Self:
+        if sorted(self.levels) != list(range(1, self.bits + 1)):
+            raise KeyedError("bit_levels", f"list each of 1 to {self.bits} once")
+        return self
+
+    def target_rate(self) -> float | None:
+        return self.rate
+
+    def resolve(self, setting: "Setting", mapper: Mapper) -> Choices:
+        return {"order": self.order, "bit_levels": list(self.levels)}
+
+    def build(self, choices: Choices) -> Scheme:
+        return BitInterleaved(ask.best_input(self.order, 0, "uniform"), self.levels)
+
+
+class PasModel(BicmModel):
+    """Probabilistic amplitude shaping. Without any rate, the amplitudes are the best for
+    `design_point`."""
+
+    type: Literal["pas"]  # type: ignore[assignment]
+    code_rate: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """The rate of the code to design; by default, the one that suits the best amplitudes."""
+    matcher: Annotated[Literal["ccdm", "ess"], Choice] = "ccdm"
+    """Constant composition, or enumerative sphere shaping."""
+    matcher_length: Count | None = None
+    """The most amplitudes in one matcher block: the whole frame for `ccdm`, 96 for `ess`."""
+
+    @model_validator(mode="after")
+    def _signs_last(self) -> Self:
+        if self.order == 2:
+            raise KeyedError("order", "2-ASK has no amplitudes to shape; use 4 or more")
+        if self.levels[-1] != 1:
+            raise KeyedError(
+                "bit_levels", "the parity bits are the signs, so level 1 must come last"
+            )
+        return self
+
+    def rate_needs_design_point(self, setting: "Setting") -> bool:
+        return setting.target_rate is None
+
+    def depends_on(self, setting: "Setting") -> object:
+        amplitudes = setting.target_rate or setting.effective_snr_inputs()
+        return amplitudes, setting.code_length(self.bits), setting.given_code_rates
+
+    def _plan(self, setting: "Setting") -> tuple[float | None, float]:
+        """The code rate, if it is settled, and the bits per amplitude that the matcher must
+        carry."""
+        given, rate, m = setting.given_code_rates, setting.target_rate, self.bits
+        if given and self.code_rate and abs(given[0] - self.code_rate) > 1e-3:
+            raise InputError(
+                f"code_rate is {self.code_rate:g}, but the given code has {given[0]:.4g}"
+            )
+        code_rate = given[0] if given else self.code_rate
+        if code_rate is not None and code_rate < 1 - 1 / m - 1e-9:
+            raise InputError(
+                f"the parity bits of {self.order}-ASK fit in the signs from a code rate of "
+                f"{m - 1}/{m}, not {code_rate:.4g}"
+            )
+        if rate is None:
+            return code_rate, ask.best_input(
+                self.order, setting.effective_snr_db(), metric="bit"
+            ).entropy - 1
+        if code_rate is None:
+            snr_db = ask.snr_for(lambda x: ask.best_input(self.order, x).rate(x), rate, m)
+            code_rate = 1 - min(ask.best_input(self.order, snr_db).entropy - rate, 1) / m
+        length = setting.code_length(m)
+        units = length if setting.given_matrices else length // lifting(length, m)
+        code_rate = math.ceil(code_rate * units - 1e-6) / units
+        data_signs = 1 - (1 - code_rate) * m
+        if not 0 < rate - data_signs < m - 1:
+            raise InputError(
+                f"with a code of rate {code_rate:.4g}, {self.order}-ASK carries between "
+                f"{data_signs:.4g} and {data_signs + m - 1:.4g} bits per symbol, not {rate:g}"
+            )
+        return code_rate, rate - data_signs
+
+    def resolve(self, setting: "Setting", mapper: Mapper) -> Choices:
+        code_rate, per_amplitude = self._plan(setting)
+        symbols = setting.code_length(self.bits) // self.bits
+        longest = self.matcher_length or (symbols if self.matcher == "ccdm" else 96)
+        lengths = round_to_total(np.ones(-(-symbols // longest)), symbols)
+        bits = round_to_total(lengths, math.ceil(per_amplitude * symbols - 1e-6))
+        if (
+            setting.target_rate is None and self.matcher == "ccdm"
+        ):  # the entropy is the aim, not the bits
+            shares = (
+                2 * ask.with_entropy(self.order, per_amplitude + 1).probabilities[self.order // 2 :]
+            )
+            bits = np.array(
+                [
+                    matchers.ConstantCompositionMatcher(matchers.n_type(shares, n)).bits
+                    for n in lengths
+                ]
+            )
+        kinds, repeats = np.unique(np.stack([bits, lengths], axis=1), axis=0, return_counts=True)
+        blocks = [
+            {"bits": k, "length": n, "count": count}
+            for (k, n), count in zip(kinds.tolist(), repeats.tolist(), strict=True)
+        ]
+        choices = super().resolve(setting, mapper) | {
+            "matcher": self.matcher,
+            "blocks": blocks,
+            "code_rate": code_rate,
+        }
+        return choices | self._describe(self.build(choices))
+
+    def _describe(self, scheme: AmplitudeShaping) -> Choices:
+        shares = 2 * scheme.source.probabilities[self.order // 2 :]
+        found: Choices = {
+            "amplitude_probabilities": shares.tolist(),
+            "entropy": scheme.entropy,
+            "matcher_bits": scheme.matched_bits,
+            "rate_loss": scheme.entropy - 1 - scheme.matched_bits / scheme.symbols,
+        }
+        if self.matcher == "ccdm":
+            found["composition"] = np.rint(shares * scheme.symbols).astype(int).tolist()
+        if scheme.code_rate is not None:
+            point = ask.optimal_operating_point(self.order, scheme.code_rate)
+            found["data_fraction"] = scheme.data_fraction(scheme.code_rate)
+            found["optimal_operating_point"] = point and {
+                "snr_db": point[0],
+                "bits_per_dim": point[1],
+            }
+        return found
+
+    def build(self, choices: Choices) -> AmplitudeShaping:
+        make = (
+            matchers.SphereMatcher
+            if self.matcher == "ess"
+            else matchers.ConstantCompositionMatcher.carrying
+        )
+        blocks = [
+            [make(b["bits"], b["length"], self.order // 2)] * b["count"] for b in choices["blocks"]
+        ]
+        return AmplitudeShaping(
+            [m for kind in blocks for m in kind], self.levels, choices["code_rate"]
+        )

@@ -1,0 +1,48 @@
+"""What a scheme's model is.
+
+A model settles the scheme's open choices once (`resolve`, whose result is stored), and makes the
+scheme from them (`build`).
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from lgsim.experiment.spec.values import (
+    Model,
+)
+from lgsim.schemes.scheme import Scheme
+from lgsim.trellis.inner_search import Mapper
+
+if TYPE_CHECKING:
+    from lgsim.experiment.setting import Setting
+
+Choices = dict[str, Any]  # plain JSON
+
+
+class SchemeModel(Model):
+    """What every scheme's model can say before any work is done."""
+
+    turbo_iterations: ClassVar[int] = 0  # the default of `detector.turbo_iterations`
+
+    def target_rate(self) -> float | None:
+        """Bits per symbol, if this section asks for them."""
+        return None
+
+    def rate_needs_design_point(self, setting: "Setting") -> bool:
+        """Whether the scheme waits for the design point, which then cannot follow from its rate."""
+        return False
+
+    def preview(self, setting: "Setting") -> Scheme | None:
+        """The scheme, or one of the same sizes, if that takes no search. Refuses bad input."""
+        return self.build(self.resolve(setting, map))
+
+    def depends_on(self, setting: "Setting") -> object:
+        """What `resolve` reads besides this section."""
+        return None
+
+    def resolve(self, setting: "Setting", mapper: Mapper) -> Choices:
+        """Settle whatever the section leaves open."""
+        raise NotImplementedError
+
+    def build(self, choices: Choices) -> Scheme:
+        """The scheme with these choices."""
+        raise NotImplementedError

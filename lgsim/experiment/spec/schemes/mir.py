@@ -1,0 +1,131 @@
+"""`scheme: {type: mir}`."""
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from lgsim.arrays import to_db
+from lgsim.errors import InputError
+from lgsim.experiment.spec.schemes.base import Choices, SchemeModel
+from lgsim.experiment.spec.values import (
+    Count,
+    File,
+    KeyedError,
+    Positive,
+    Whole,
+)
+from lgsim.schemes.mir import MatchedRate
+from lgsim.schemes.scheme import Scheme
+from lgsim.trellis import InnerCode, design_inner_code
+from lgsim.trellis.inner_search import Mapper
+from lgsim.trellis.trellis import require_size
+
+if TYPE_CHECKING:
+    from lgsim.experiment.setting import Setting
+
+
+class MirModel(SchemeModel):
+    """An inner trellis code that mimics the best Markov source, with one outer code per input
+    bit."""
+
+    turbo_iterations: ClassVar[int] = 200
+
+    type: Literal["mir"]
+    rate: Positive | None = None
+    """Bits per symbol of the whole system; `codes.rate` if left out."""
+    trellis: File | None = None
+    """A table with the columns start, input, output and end, in place of a search."""
+    max_states: Count = 12
+    """The most states that the search may use."""
+    k: Annotated[Count, Field(le=6)] | None = None
+    """Input bits per branch. With `n`, it replaces Rule 1."""
+    n: Annotated[Count, Field(le=12)] | None = None
+    """Output bits per branch."""
+    search_moves: Whole = 12_000
+    """The effort of the search: how many changes to the code it tries."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.k is None) != (self.n is None) or (self.k or 0) > (self.n or 0):
+            raise KeyedError("k" if self.k else "n", "give both k and n, with k ≤ n")
+        if self.trellis and self.k:
+            raise KeyedError("k", "the table fixes k and n; give either them or trellis")
+        return self
+
+    def target_rate(self) -> float | None:
+        return self.rate
+
+    def preview(self, setting: "Setting") -> Scheme | None:
+        if self.trellis:
+            scheme = self.build(self.resolve(setting, map))
+            if (setting.target_rate or 0) >= scheme.entropy:
+                raise InputError(
+                    f"the inner code has the rate {scheme.entropy:.4g}, "
+                    f"so it cannot carry {setting.target_rate:g}"
+                )
+            return scheme
+        if setting.spec.codes.given and not self.k:
+            raise InputError("given codes belong to one inner code; give trellis, or k and n")
+        if setting.spec.codes.given and len(setting.spec.codes.given) != self.k:
+            raise InputError(f"k = {self.k} needs as many codes in codes.given")
+        rate, most = setting.target_rate, (self.k or 1) / (self.n or 1)
+        if rate is None:
+            raise InputError("give rate, or an inner code as trellis")
+        if rate >= most:
+            carrier = f"an inner code of rate {self.k}/{self.n}" if self.k else "a binary input"
+            raise InputError(
+                f"{carrier} cannot carry the rate {rate:g}; it must be below {most:.4g}"
+            )
+        setting.require_capacity(rate)
+        require_size(
+            max(self.max_states, 1 << setting.receiver.taps) << (self.n or 4),
+            "Use fewer states or taps.",
+        )
+        return None
+
+    def depends_on(self, setting: "Setting") -> object:
+        return (
+            None
+            if self.trellis
+            else (
+                setting.channel_inputs(),
+                setting.receiver.taps,
+                setting.target_rate,
+                setting.spec.seed,
+            )
+        )
+
+    def resolve(self, setting: "Setting", mapper: Mapper) -> Choices:
+        if self.trellis:
+            return self._describe(InnerCode.read(self.trellis).recurrent())
+        rate = setting.target_rate
+        assert rate is not None
+        channel = setting.channel.truncated(setting.receiver.taps).at(
+            setting.water_fill("rate", rate).esn0_db
+        )
+        size = (self.k, self.n) if self.k and self.n else None
+        found = design_inner_code(
+            channel,
+            rate,
+            self.max_states,
+            setting.rng("scheme"),
+            size=size,
+            moves=self.search_moves,
+            mapper=mapper,
+        )
+        return self._describe(found.code) | {
+            "carries_rate_at": setting.describe(found.esn0_db, rate)
+            | {"stderr_db": found.stderr_db},
+            "source_snr_db": found.source_esn0_db + to_db(2),
+            "source_probabilities": found.outline.source.probabilities.tolist(),
+            "state_counts": found.outline.state_counts.tolist(),
+            "branch_counts": found.outline.branch_counts.tolist(),
+        }
+
+    @staticmethod
+    def _describe(code: InnerCode) -> Choices:
+        tables = {"words": code.words.tolist(), "next_states": code.next_states.tolist()}
+        return {"k": code.k, "n": code.n, "states": code.states, "inner_code": tables}
+
+    def build(self, choices: Choices) -> Scheme:
+        return MatchedRate(InnerCode(**choices["inner_code"], n=choices["n"]))
