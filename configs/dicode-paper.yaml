@@ -13,4 +13,4 @@ codes:
     - perspective: edge
       variable: {2: .2191, 3: .1526, 4: .1057, 15: .0017, 16: .0003, 49: .1205, 50: .4001}
       check: {17: .0914, 23: .3855, 50: .1321, 51: .0698, 59: .3212}
-ber: {snr_db: [0.63, 0.68, 0.73], frame_errors: 10, max_frames: 20}
+ber: {snr_db: [0.63, 0.68, 0.73], frame_errors: 3, max_frames: 20}

@@ -10,4 +10,4 @@ codes:
     - perspective: edge
       variable: {2: .2031, 3: .2195, 4: .0022, 6: .1553, 27: .1616, 28: .1399, 50: .1184}
       check: {10: .2974, 13: .3064, 15: .1906, 38: .2056}
-ber: {snr_db: [-2.52, -2.47, -2.42], frame_errors: 10, max_frames: 20}
+ber: {snr_db: [-2.52, -2.47, -2.42], frame_errors: 3, max_frames: 20}

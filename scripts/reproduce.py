@@ -4,37 +4,50 @@ Results files are kept in the work folder, so a run that is stopped goes on wher
 --write, the table and the figures go into docs/results.md.
 """
 
+import re
 import sys
 from pathlib import Path
 
 import click
-from cases import CASES, ROOT, Lab
+from cases import CASES, ROOT, Lab, Row
 
+PAGE = ROOT / "docs" / "results.md"
 MARKER = "<!-- Everything below is written by scripts/reproduce.py --write. -->"
+TABLE_HEAD = "| what | published, or target | measured | |\n| --- | --- | --- | --- |"
+# By the case that finishes their data: the file's name, the kind, and the results with labels.
 FIGURES = {
-    "rc-ber": ("ber", {"thesis": "The thesis's codes", "rc-design": "lgsim's codes"}),
-    "rc-gap": (
-        "gap",
-        {"thesis": "The thesis's system", "rc-design": "lgsim's codes", "rc-record": "Record"},
-    ),
-    "pas-ber": ("ber", {"bicm": "BICM", "pas": "PAS"}),
+    "rc-design": ("rc-ber", "ber", {"thesis": "The thesis's codes", "rc-design": "lgsim's codes"}),
+    "rc-record": ("rc-gap", "gap", {"rc-record": "rc-record"}),
+    "pas": ("pas-ber", "ber", {"bicm": "BICM", "pas": "PAS"}),
 }
 
 
-def write_page(lab: Lab, lines: list[str]) -> None:
-    page = ROOT / "docs" / "results.md"
-    for name, (kind, files) in FIGURES.items():
-        sources = [lab.folder / f"{file}.h5" for file in files]
-        lab.lgsim(
-            "plot",
-            *sources,
-            "-k",
-            kind,
-            "-o",
-            ROOT / "docs" / "figures" / f"{name}.png",
-            *(f"--label={x}" for x in files.values()),
-        )
-    page.write_text("\n".join([page.read_text().partition(MARKER)[0] + MARKER, *lines, ""]))
+def heading(name: str) -> str:
+    return f"## `{name}`: {' '.join(CASES[name].__doc__.split())}"
+
+
+def table_line(row: Row) -> str:
+    verdict = "pass" if row.passed else "**fail**"
+    return f"| {row.what} | {row.published} | {row.measured} | {verdict} |"
+
+
+def figure(lab: Lab, name: str) -> str:
+    stem, kind, files = FIGURES[name]
+    target = PAGE.parent / "figures" / f"{stem}.png"
+    sources = [lab.folder / f"{file}.h5" for file in files]
+    lab.lgsim("plot", *sources, "-k", kind, "-o", target, *(f"--label={x}" for x in files.values()))
+    return f"![The `{kind}` plot of this case](figures/{target.name})"
+
+
+def write_section(lab: Lab, name: str, rows: list[Row]) -> None:
+    """Replace one case's section of the page, and keep the others."""
+    head, _, body = PAGE.read_text().partition(MARKER)
+    sections = {text.split("`")[1]: text.strip() for text in re.split(r"(?m)^(?=## )", body)[1:]}
+    table = "\n".join([TABLE_HEAD, *map(table_line, rows)])
+    parts = [heading(name), table, *([figure(lab, name)] if name in FIGURES else [])]
+    sections[name] = "\n\n".join(parts)
+    kept = [sections[case] for case in CASES if case in sections]
+    PAGE.write_text("\n\n".join([head + MARKER, *kept]) + "\n")
 
 
 @click.command(help=__doc__)
@@ -50,33 +63,25 @@ def write_page(lab: Lab, lines: list[str]) -> None:
     help="Third-party matrices and measurements.",
 )
 @click.option("--jobs", type=int, help="Threads.")
-@click.option("--write", is_flag=True, help="Rewrite docs/results.md; takes all cases.")
+@click.option("--write", is_flag=True, help="Put these cases' tables into docs/results.md.")
 def main(
     names: tuple[str, ...], folder: Path, samples: Path, jobs: int | None, write: bool
 ) -> None:
-    if write and (names or not samples.is_dir()):
-        raise click.UsageError("--write needs all cases, and the samples")
     folder.mkdir(parents=True, exist_ok=True)
-    lab, lines, failed = Lab(folder, samples.absolute(), (f"--jobs={jobs}",) if jobs else ()), [], 0
-
-    def say(line: str) -> None:
-        lines.append(line)
-        print(line, flush=True)
-
+    lab, failed = Lab(folder, samples.absolute(), (f"--jobs={jobs}",) if jobs else ()), False
     for name in names or CASES:
-        say(f"\n### {CASES[name].__doc__}\n")
-        if "needs the samples" in CASES[name].__doc__ and not samples.is_dir():
-            say(f"Skipped: there is no {samples}.")
+        print(f"\n{heading(name)}\n")
+        if "needs the samples" in heading(name) and not samples.is_dir():
+            print(f"Skipped: there is no {samples}.")
             continue
-        say("| what | published, or target | measured | |\n| --- | --- | --- | --- |")
+        print(TABLE_HEAD, flush=True)
+        rows = []
         for row in CASES[name](lab):
-            say(
-                f"| {row.what} | {row.published} | {row.measured} | "
-                f"{'pass' if row.passed else '**fail**'} |"
-            )
-            failed += not row.passed
-    if write:
-        write_page(lab, lines)
+            print(table_line(row), flush=True)
+            rows.append(row)
+        failed |= not all(row.passed for row in rows)
+        if write:
+            write_section(lab, name, rows)
     sys.exit(1 if failed else 0)
 
 

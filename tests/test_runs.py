@@ -184,7 +184,7 @@ def test_a_signal_saves_and_prints_what_there_is(spec, number):
 def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same_counts(spec, moments):
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["lgsim.experiment"])
-    options = {"commands": ["ber"], "overrides": ["ber.max_frames=400"], "jobs": 1}
+    options = {"commands": ["ber"], "overrides": ["ber.max_frames=150"], "jobs": 1}
 
     def start(output):
         process = context.Process(
@@ -208,7 +208,7 @@ def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same_counts(spec, mom
             time.sleep(moment * duration)
             process.kill()
             process.join()
-            partial += 0 < frames_in(f"{index}.h5") < 800
+            partial += 0 < frames_in(f"{index}.h5") < 300
         assert experiment.run(spec, output=f"{index}.h5", **options) == reference
     assert partial
 

@@ -192,8 +192,8 @@ def test_every_bundled_spec_is_valid_and_resolves_to_itself(lgsim, path):
     lgsim("init", path.stem)
     assert lgsim.json("check", path.name)["code_length"] > 0
     loaded = load_spec(path.name)
-    Path("resolved.yaml").write_text(loaded.to_yaml())
-    assert load_spec("resolved.yaml").to_yaml() == loaded.to_yaml()
+    Path("resolved.yaml").write_text(loaded.resolved)
+    assert load_spec("resolved.yaml").resolved == loaded.resolved
 
 
 SCRAPS = st.sampled_from(

@@ -153,7 +153,7 @@ class Experiment:
 
     def record(self, name: str, result: Result) -> None:
         """Keep a stage's result, finished or not, and save it."""
-        spec, key = self.setting.loaded.to_yaml(), self.key(name)
+        spec, key = self.setting.loaded.resolved, self.key(name)
         parents = {
             parent: self.key(parent) for parent in plan(self.setting, self.stages, [name])[:-1]
         }

@@ -146,7 +146,7 @@ class Submission:
                 "wait for them, or scancel them"
             )
         self.folder.mkdir(exist_ok=True)
-        (self.folder / "spec.yaml").write_text(self._experiment.setting.loaded.to_yaml(), "utf-8")
+        (self.folder / "spec.yaml").write_text(self._experiment.setting.loaded.resolved, "utf-8")
         submitted: dict[str, list[str]] = {}
         for job in jobs:
             (self.folder / job.script_name).write_text(job.script, "utf-8", "surrogateescape")

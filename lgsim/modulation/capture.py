@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import correlate
 
 from lgsim.arrays import Bits, Floats, Integers, binary_digits, to_db
 from lgsim.errors import InputError
@@ -162,8 +161,10 @@ def _check_alignment(x: Floats, y: Floats) -> tuple[str, ...]:
         raise InputError("all received samples are equal")
     # In units of its standard deviation for unrelated streams.
     scale = np.linalg.norm(x) * np.linalg.norm(y) / np.sqrt(len(x)) + 1e-300
-    strength = np.abs(correlate(y, x, method="fft")) / scale
-    delay, aligned = int(strength.argmax()) - (len(x) - 1), strength[len(x) - 1]
+    size = 2 * len(x)  # scipy.signal would do this too, but doubles every command's start-up
+    correlation = np.fft.ifft(np.fft.fft(y, size) * np.fft.fft(x, size).conj())
+    strength = np.abs(np.fft.fftshift(correlation)) / scale
+    delay, aligned = int(strength.argmax()) - len(x), strength[len(x)]
     if strength.max() > max(6, 2 * aligned):
         raise InputError(
             f"the columns look misaligned: received matches sent best with a delay of {delay} "

@@ -1,6 +1,6 @@
 """The cases of reproduce.py. Importing a module adds its cases to CASES."""
 
 from cases import partial_response, rc, shaping, standard
-from cases.lab import CASES, ROOT, Lab
+from cases.lab import CASES, ROOT, Lab, Row
 
-__all__ = ["CASES", "ROOT", "Lab", "partial_response", "rc", "shaping", "standard"]
+__all__ = ["CASES", "ROOT", "Lab", "Row", "partial_response", "rc", "shaping", "standard"]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
@@ -51,8 +52,9 @@ class LoadedSpec:
         except InputError as error:
             self.fail(key, str(error))
 
-    def to_yaml(self) -> str:
-        """The resolved spec, with its defaults and absolute paths. It loads as the same spec."""
+    @cached_property
+    def resolved(self) -> str:
+        """YAML with all defaults and absolute paths. It loads as the same spec."""
         content = self.spec.model_dump(mode="json", exclude_none=True)
         return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
 

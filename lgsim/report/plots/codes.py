@@ -8,7 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lgsim.report.plots.style import AXIS_LABELS, MARKERS, Source, common_unit, named, panels
+from lgsim.report.plots.style import (
+    AXIS_LABELS,
+    MARKERS,
+    Source,
+    columns,
+    common_unit,
+    named,
+    panels,
+)
 
 _FURTHEST_LIMIT_DB = 4.0  # from the first point, to be drawn
 _KEY: dict[str, dict[str, Any]] = {
@@ -53,9 +61,7 @@ def error_rates(figure: Figure, sources: Sequence[Source]) -> None:
 
 def _draw_counts(bits: Axes, frames: Axes, source: Source, unit: str, index: int) -> set[str]:
     points = source.summary("ber")["points"]
-    x, ber, stderr, fer, errors = np.array(
-        [[p[k] for k in (unit, "ber", "ber_stderr", "fer", "frame_errors")] for p in points]
-    ).T
+    x, ber, stderr, fer, errors = columns(points, unit, "ber", "ber_stderr", "fer", "frame_errors")
     low, high = np.array([point["fer_interval"] for point in points]).T
     seen, colour, bound = errors > 0, f"C{index}", "No errors: 95 % upper bound"
     style: dict[str, Any] = {
@@ -92,12 +98,7 @@ def _draw_marks(bits: Axes, frames: Axes, source: Source, unit: str, colour: str
             axes.axvline(x, color=colour, **_KEY[name])
     if not (waterfall := design.get("waterfall")):
         return set(drawn)
-    frames.plot(
-        [p[unit] for p in waterfall["curve"]],
-        [p["fer"] for p in waterfall["curve"]],
-        color=colour,
-        **_KEY["Predicted"],
-    )
+    frames.plot(*columns(waterfall["curve"], unit, "fer"), color=colour, **_KEY["Predicted"])
     return {*drawn, "Predicted"}
 
 
@@ -135,13 +136,8 @@ def gap_budget(figure: Figure, sources: Sequence[Source]) -> None:
             [e["cause"].replace("_", " ").capitalize() for e in design["gap_budget"]],
         )
         options = design["detector_cost"]
-        cost.plot(
-            [o["branches_per_symbol"] for o in options],
-            [o["truncation_db"] for o in options],
-            "o-",
-            color=f"C{row}",
-            markerfacecolor="white",
-        )
+        curve = columns(options, "branches_per_symbol", "truncation_db")
+        cost.plot(*curve, "o-", color=f"C{row}", markerfacecolor="white")
         for option in options:
             place = option["branches_per_symbol"], option["truncation_db"]
             cost.annotate(
@@ -153,5 +149,5 @@ def gap_budget(figure: Figure, sources: Sequence[Source]) -> None:
     bars.invert_yaxis()
     bars.grid(axis="y", visible=False)
     cost.set(xscale="log", xlabel="Detector branches per symbol", ylabel="Truncation loss (dB)")
-    cost.margins(0.2)
+    cost.margins(0.3, 0.2)
     figure.legend(loc="outside upper center", ncols=2, frameon=False)

@@ -1,72 +1,57 @@
 """Figures of rates, and of the LLRs and measurements behind them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import count
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from lgsim.report.plots.style import AXIS_LABELS, MARKERS, Source, common_unit, named, panels
+from lgsim.report.plots.style import AXIS_LABELS, Source, columns, common_unit, named, panels
 
 
 def rates(figure: Figure, sources: Sequence[Source]) -> None:
     """Capacity, the bounds on the information rate, and what the subchannels carry."""
-    (axes,), unit, colours = (
-        panels(figure, 1, height=3.6),
-        common_unit(sources, "rates", "capacity"),
-        count(),
-    )
+    (axes,) = panels(figure, 1, height=3.6)
+    unit, colours = common_unit(sources, "rates", "capacity"), (f"C{i}" for i in count())
     for source in sources:
-        points = sorted(source.summary("capacity").get("points", []), key=lambda point: point[unit])
-        kind = source.summary("capacity").get("input", "")
-        curves = {
-            "bits_per_dim": "Capacity"
-            + {"markov": ", Markov input", "ask": ", ASK input"}.get(kind, ""),
-            "uniform_bits_per_dim": "Uniform input",
-            "water_filling_bits_per_dim": "Water-filling",
-        }
-        for key, name in curves.items():
-            if points and key in points[0]:
-                style = "-" if len(points) > 5 else "x-"
-                axes.plot(
-                    [p[unit] for p in points],
-                    [p[key] for p in points],
-                    style,
-                    color=f"C{next(colours)}",
-                    label=named(sources, source, name),
-                )
-        if not (points := source.summary("rates").get("points", [])):
+        label = partial(named, sources, source)
+        for name, points, key in _limit_curves(source):
+            x, y = columns(sorted(points, key=itemgetter(unit)), unit, key)
+            axes.plot(x, y, "-" if len(x) > 1 else "x", color=next(colours), label=label(name))
+        if not (points := source.summary("rates").get("points")):
             continue
-        x, lower, upper, mean, stderr = np.array(
-            [[p[k] for k in (unit, "lower", "upper", "mean", "mean_stderr")] for p in points]
-        ).T
-        colour, label = (
-            f"C{next(colours)}",
-            named(sources, source, "Information rate, between its bounds"),
+        x, lower, upper, mean, stderr = columns(
+            points, unit, "lower", "upper", "mean", "mean_stderr"
         )
-        axes.fill_between(x, lower, upper, color=colour, alpha=0.3, linewidth=0)
-        axes.errorbar(
-            x,
-            (lower + upper) / 2,
-            abs(upper - lower) / 2,
-            color=colour,
-            capsize=2.5,
-            linewidth=1,
-            label=label,
-        )
-        label = named(sources, source, "Sum of the subchannels")
-        axes.errorbar(
-            x,
-            mean,
-            2 * stderr,
-            fmt=f"{MARKERS[0]}--",
-            color=f"C{next(colours)}",
-            linewidth=1,
-            markersize=3,
-            label=label,
-        )
+        bounds: dict[str, Any] = {"color": next(colours), "capsize": 2.5, "linewidth": 1}
+        axes.fill_between(x, lower, upper, color=bounds["color"], alpha=0.3, linewidth=0)
+        name = label("Information rate, between its bounds")
+        axes.errorbar(x, (lower + upper) / 2, abs(upper - lower) / 2, label=name, **bounds)
+        sums: dict[str, Any] = {"color": next(colours), "fmt": "o--", "markersize": 3}
+        axes.errorbar(x, mean, 2 * stderr, label=label("Sum of the subchannels"), **sums)
     axes.set(xlabel=AXIS_LABELS[unit], ylabel="Rate (bit/dim)")
     axes.legend()
+
+
+def _limit_curves(source: Source) -> Iterator[tuple[str, list[dict[str, Any]], str]]:
+    """The name, points and key of each capacity in a file."""
+    capacity = source.summary("capacity")
+    points = capacity.get("points", [])
+    continuous = "symbol_rate_hz" in source.summary("discretize")
+    kinds = {"markov": "Capacity, Markov input", "ask": "Capacity, ASK input"}
+    plain = "Capacity, with each point's own symbol rate" if continuous else "Capacity"
+    names = {
+        "bits_per_dim": kinds.get(capacity.get("input", ""), plain),
+        "uniform_bits_per_dim": "Uniform input",
+        "water_filling_bits_per_dim": "Water-filling",
+    }
+    yield from ((name, points, key) for key, name in names.items() if points and key in points[0])
+    # A sweep that keeps the symbol rate can pass that capacity per dimension, but not this curve.
+    if continuous and (swept := source.summary("rates").get("points")):
+        yield "Gaussian input, at the design's symbol rate", swept, "gaussian_bits_per_dim"
 
 
 def llr_histograms(figure: Figure, sources: Sequence[Source]) -> None:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import yaml
 from matplotlib import cycler  # type: ignore[attr-defined]
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lgsim.arrays import Floats
 from lgsim.experiment.results import ResultsFile
 from lgsim.experiment.trees import Tree
 
@@ -83,19 +85,24 @@ def common_unit(sources: Sequence[Source], *stages: str) -> str:
     return unit if all(unit in point for point in points) else "esn0_db"
 
 
+def columns(points: Sequence[dict[str, Any]], *keys: str) -> Floats:
+    """[keys, points]."""
+    return np.array([[point[key] for point in points] for key in keys])
+
+
 def named(sources: Sequence[Source], source: Source, what: str) -> str:
     """A curve's label, with its file's where there are several."""
     return f"{source.label}: {what}" if len(sources) > 1 else what
 
 
 def panels(
-    figure: Figure, count: int, columns: int = 2, height: float = 3.2, **sharing: Any
+    figure: Figure, count: int, per_row: int = 2, height: float = 3.2, **sharing: Any
 ) -> list[Axes]:
     """Axes in a grid, on a figure as wide as a page or, for one panel, somewhat less."""
-    columns = min(count, columns)
-    rows = -(-count // columns)
-    figure.set_size_inches(5.0 if columns == 1 else 7.2, height * rows + 0.2)
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    per_row = min(count, per_row)
+    rows = -(-count // per_row)
+    figure.set_size_inches(5.0 if per_row == 1 else 7.2, height * rows + 0.2)
+    axes = list(figure.subplots(rows, per_row, squeeze=False, **sharing).flat)
     for spare in axes[count:]:
         spare.remove()
     return axes[:count]
