@@ -152,6 +152,10 @@ def test_every_form_of_a_table_is_the_same_response(saved, content):
         ("f,gain\n0,0\n1,-3\n", "format: db"),
         ("f,S11 dB,S12 dB\n0,0,0\n1,-3,-3\n", "several columns"),
         ("f,dB\n", "holds no table"),
+        ("f,dB\n0 Hz,0 dB\n", "not '0 Hz,0 dB'"),
+        ("f,dB\n0,n/a\n1,-1\n2,-3\n", "line 2.*'n/a' is not a number"),
+        ("f,dB\n0,\n1,-1\n2,-3\n", "line 2.*empty"),
+        ("f,dB\n0,0\n#N/A,-1\n2,-3\n", "line 3.*'#N/A' is not a number"),
     ],
 )
 def test_an_ambiguous_table_is_refused_with_the_cause(saved, content, reason):
@@ -159,13 +163,12 @@ def test_an_ambiguous_table_is_refused_with_the_cause(saved, content, reason):
         measured.read_response(saved(content))
 
 
-def test_an_inner_code_survives_a_spreadsheet(saved):
+@pytest.mark.parametrize("style", ["d", ".2E"])
+def test_an_inner_code_survives_a_spreadsheet(saved, style):
     clean = InnerCode.read(CONFIGS / "mir_dicode.csv")
-    rows = "\r\n".join(";".join(str(int(cell)) for cell in row) for row in clean.rows())
-    assert (
-        InnerCode.read(saved(f"Table III\r\nStart;Input;Output;End\r\n{rows}")).rows()
-        == clean.rows()
-    )
+    rows = "\r\n".join(";".join(f"{int(cell):{style}}" for cell in row) for row in clean.rows())
+    sheet = saved(f"Table III\r\nStart (state);Input;Output;End\r\n-;-;-;-\r\n{rows}")
+    assert InnerCode.read(sheet).rows() == clean.rows()
 
 
 def test_touchstone_ports(saved):

@@ -170,6 +170,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1]\n" + "".join(
         ),
         ("channel: {type: rc}", ["design_point", "add one"]),
         ("channel: {type: rc\nseed: 1", ["line 2", "not valid YAML"]),
+        ("codes:\n\tlength: 100\n  rate: 0.5", ["line 3", "not tabs"]),
         ("channel: !!python/object:os.system {}", ["tag"]),
         ("", ["expected sections"]),
         ("a: " + "[" * 500 + "]" * 500, ["limit of 32 levels"]),

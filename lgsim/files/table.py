@@ -21,6 +21,7 @@ _BLOCK_ROWS = 1 << 16
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"\(?[-+]?(nan|inf|[.,]?\d[\d.,_]*(e[-+]?\d+)?([-+][\d.,e+-]+[ij])?)\)?", re.I)
 _COMMENT_MARKS = ("#", "!", "%")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])")
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
@@ -36,8 +37,10 @@ class Table:
     mark: str | None
 
     def column(self, name: str) -> int:
-        """The index of the column with this name, whatever its letter case."""
+        """The index of the column with this name, whatever its letter case and its unit."""
         names = [heading.casefold() for heading in self.header]
+        if name.strip().casefold() not in names:
+            names = [re.sub(r"\s*[(\[].*[)\]]$", "", heading) for heading in names]
         if names.count(name.strip().casefold()) == 1:
             return names.index(name.strip().casefold())
         if name.strip().casefold() in names:
@@ -57,7 +60,7 @@ class Table:
         note: Row | None = None
         width = len(self.header)
         for line, cells in _split(self.path, read_lines(self.path), self.delimiter):
-            if line < self.first_line or cells[0].startswith(_COMMENT_MARKS):
+            if line < self.first_line or _is_comment(cells):
                 continue
             if not cells[0][-1:].isdigit() and not any(map(_is_number, cells)):
                 if tuple(cell.strip() for cell in cells) != self.header:
@@ -116,9 +119,10 @@ def read_table(path: Path) -> Table:
     rows = layouts[delimiter]
     data = [row for row in rows if _is_data(row[1])]
     if not data:
-        raise InputError(f"{path} holds no table: expected rows of two or more numbers")
+        last = next((f", not {shortened(line)!r}" for line in reversed(sample) if line.strip()), "")
+        raise InputError(f"{path} holds no table: expected rows of two or more numbers{last}")
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
-    first_line = data[0][0]
+    first_line = _first_line(rows[: rows.index(data[0]) + 1], width)
     header = _header([cells for line, cells in rows if line < first_line], width)
     cells = [plain_number(cell) for _, row in data for cell in row if _is_number(cell)]
     marks = {decimal_mark(cell) for cell in cells if cell.strip(" )")[-1] not in "ij"} - {None}
@@ -145,16 +149,32 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(plain_number(cell)) is not None
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+
+
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(map(_is_number, cells))
     filled = sum(bool(cell.strip()) for cell in cells)
-    return numbers >= max(2, filled / 2) and not cells[0].startswith(_COMMENT_MARKS)
+    return numbers >= max(2, filled / 2) and not _is_comment(cells)
 
 
 def _fitness(rows: list[Row]) -> float:
     """How many rows this delimiter turns into numbers and little else."""
     filled = ([cell for cell in cells if cell.strip()] for _, cells in rows if _is_data(cells))
     return sum(sum(map(_is_number, cells)) / len(cells) for cells in filled)
+
+
+def _first_line(rows: list[Row], width: int) -> int:
+    """Where the data start, given the rows up to the first whole one. Damaged rows before it are
+    data too, so that they are reported instead of being taken for a header."""
+    *above, (first, _) = rows
+    has_names = any(len(cells) >= width and not any(map(_is_number, cells)) for _, cells in above)
+    for line, cells in reversed(above):
+        if _is_comment(cells) or not any(map(_is_number, cells if has_names else cells[:1])):
+            break
+        first = line
+    return first
 
 
 def _header(preamble: list[list[str]], width: int) -> tuple[str, ...]:
@@ -167,5 +187,6 @@ def _header(preamble: list[list[str]], width: int) -> tuple[str, ...]:
     names = lines[-1]
     is_unit = re.compile(r"[\[(]?([kmg]?hz|dbm?(/hz)?|deg|rad|-|)[\])]?", re.I).fullmatch
     if len(lines) > 1 and len(lines[-2]) == len(names) and all(map(is_unit, names)):
-        names = [f"{name} {unit}" for name, unit in zip(lines[-2], names, strict=True)]
+        units = (unit.strip("[]()-") for unit in names)
+        names = [f"{x} ({unit})" if unit else x for x, unit in zip(lines[-2], units, strict=True)]
     return tuple(name.lstrip("#!% ") for name in names)

@@ -147,6 +147,13 @@ class InnerCode:
         return code
 
 
+def _spelled_out(cell: str) -> str:
+    """A spreadsheet may show the digits 110 as 1.1E+02."""
+    if re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", cell, re.I) and float(cell).is_integer():
+        return f"{float(cell):.0f}"
+    return cell
+
+
 def _read_branches(path: Path) -> tuple[dict[tuple[int, int], tuple[int, int, int]], int]:
     """(start, input) → (output, end, line), and the length of the longest output."""
     table = read_table(path)
@@ -156,6 +163,7 @@ def _read_branches(path: Path) -> tuple[dict[tuple[int, int], tuple[int, int, in
     n = 0
     for line, row in table.rows():
         cells = [re.sub(r"^['=]|[\s\",]|\.0+$", "", row[column].strip()) for column in columns]
+        cells = [_spelled_out(cell) for cell in cells]
         for name, cell in zip(COLUMNS, cells, strict=True):
             is_bits = name in ("input", "output")
             if not re.fullmatch(f"[01]{{1,{LONGEST_WORD}}}" if is_bits else "[0-9]{1,9}", cell):

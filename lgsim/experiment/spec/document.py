@@ -64,10 +64,9 @@ def parse(text: str, name: str, *, numbered: bool = True) -> Document:
     except yaml.MarkedYAMLError as error:
         mark = error.context_mark if "simple key" in str(error.context) else error.problem_mark
         reason = ", ".join(filter(None, (error.context, error.problem)))
-        reader.fail(
-            mark.line if mark else 0,
-            f"not valid YAML: {reason}; check indents, colons and brackets",
-        )
+        tabbed = re.search(r"(?m)^ *\t", text)
+        remedy = "indent with blanks, not tabs" if tabbed else "check indents, colons and brackets"
+        reader.fail(mark.line if mark else 0, f"not valid YAML: {reason}; {remedy}")
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         if isinstance(error, SpecError):
             raise
