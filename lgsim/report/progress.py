@@ -27,16 +27,15 @@ class Log(Quiet):
     def task(
         self, title: str, total: int | None, unit: str
     ) -> Iterator[Callable[[int, str], None]]:
-        spoke_at = time.monotonic()
+        spoke_at = started = time.monotonic()
 
         def update(done: int, remark: str) -> None:
             nonlocal spoke_at
             if time.monotonic() - spoke_at >= _SECONDS_BETWEEN_LINES:
                 spoke_at = time.monotonic()
-                _say(
-                    f"{title}: {done}{f' of {total}' if total else ''} "
-                    f"{unit}{f', {remark}' if remark else ''}"
-                )
+                count = f"{done} of {total}" if total else done
+                line = f"{title}: {count} {unit} after {spoke_at - started:.0f} s"
+                _say(f"{line}, {remark}" if remark else line)
 
         yield update
 
