@@ -32,7 +32,8 @@ INLINE ptrdiff_t bit_at(const int32_t *bits, ptrdiff_t vector, int lane, const i
 INLINE vint read_beliefs(const int32_t *beliefs, const int32_t *bits, ptrdiff_t vector,
                          const int lifted) {
 #if LANES == LIFT
-    if (lifted) return turn(*(const vint *)(beliefs + (bits[vector] & -LIFT)), splat_int(bits[vector]));
+    if (lifted)
+        return turn(*(const vint *)(beliefs + (bits[vector] & -LIFT)), splat_int(bits[vector]));
 #endif
     /* Scalar loads beat the gather instruction on most processors that have one. */
 #define LOAD(lane) ((const aliased_float *)beliefs)[bit_at(bits, vector, lane, lifted)]
@@ -44,12 +45,14 @@ INLINE void add_to_beliefs(int32_t *beliefs, const int32_t *bits, ptrdiff_t vect
                            const vint *change, const int lifted) {
 #if LANES == LIFT
     if (lifted) {
-        *(vuint *)(beliefs + (bits[vector] & -LIFT)) += (vuint)turn(*change, -splat_int(bits[vector]));
+        *(vuint *)(beliefs + (bits[vector] & -LIFT)) +=
+            (vuint)turn(*change, -splat_int(bits[vector]));
         return;
     }
 #endif
     for (int lane = 0; lane < LANES; lane++)
-        ((uint32_t *)beliefs)[bit_at(bits, vector, lane, lifted)] += ((const uint32_t *)change)[lane];
+        ((uint32_t *)beliefs)[bit_at(bits, vector, lane, lifted)] +=
+            ((const uint32_t *)change)[lane];
 }
 
 INLINE void sum_product(const Layer *layer) {
@@ -105,7 +108,11 @@ INLINE void iterate_layers(const Layers *graph, const int32_t *read, int32_t *wr
     for (int index = 0; index < graph->layers; index++) {
         const ptrdiff_t count = graph->degrees[index] * columns;
         vint *incoming = scratch, *outgoing = scratch + count, parity[WIDEST_LAYER / LANES];
-        const Layer layer = {count, columns, incoming, outgoing, (vfloat *)(outgoing + count),
+        const Layer layer = {count,
+                             columns,
+                             incoming,
+                             outgoing,
+                             (vfloat *)(outgoing + count),
                              splat_int(graph->message_limit)};
         /* Degrees ascend, so the next layer is at least as long as this one. */
         const ptrdiff_t ahead = index + 1 < graph->layers ? count : 0;
@@ -113,25 +120,32 @@ INLINE void iterate_layers(const Layers *graph, const int32_t *read, int32_t *wr
             vint signs[2] = {{0}, {0}};
             for (ptrdiff_t i = column; i < count; i += columns)
                 for (int k = 0; k < 2; k++) {
-                    signs[k] ^= incoming[i + k] = read_beliefs(read, bits, i + k, lifted) - messages[i + k];
+                    signs[k] ^= incoming[i + k] =
+                        read_beliefs(read, bits, i + k, lifted) - messages[i + k];
                     if (lifted && LANES == LIFT) __builtin_prefetch(read + bits[i + k + ahead]);
                     if (k) __builtin_prefetch(messages + i + ahead);
                 }
             parity[column] = signs[0], parity[column + 1] = signs[1];
         }
-        if (graph->min_sum) min_sum(&layer, graph->scale, graph->offset);
-        else sum_product(&layer);
+        if (graph->min_sum)
+            min_sum(&layer, graph->scale, graph->offset);
+        else
+            sum_product(&layer);
         for (ptrdiff_t column = 0; column < columns; column += 2)
             for (ptrdiff_t i = column; i < count; i += columns)
                 for (int k = 0; k < 2; k++) {
-                    const vint message = with_sign(outgoing[i + k], parity[column + k] ^ incoming[i + k]);
+                    const vint message =
+                        with_sign(outgoing[i + k], parity[column + k] ^ incoming[i + k]);
                     const vint change = message - messages[i + k];
                     messages[i + k] = message;
-                    if (lifted) add_to_beliefs(write, bits, i + k, &change, lifted);
-                    else outgoing[i + k] = change;
+                    if (lifted)
+                        add_to_beliefs(write, bits, i + k, &change, lifted);
+                    else
+                        outgoing[i + k] = change;
                 }
         /* Scalar code reads the changes best once they have reached memory. */
-        for (ptrdiff_t i = 0; !lifted && i < count; i++) add_to_beliefs(write, bits, i, outgoing + i, 0);
+        for (ptrdiff_t i = 0; !lifted && i < count; i++)
+            add_to_beliefs(write, bits, i, outgoing + i, 0);
         memset(write + graph->length, 0, LIFT * sizeof *write);
         bits += count * LANES / (lifted ? LIFT : 1);
         messages += count;
@@ -142,8 +156,10 @@ INLINE void iterate_layers(const Layers *graph, const int32_t *read, int32_t *wr
 static TARGET void iterate(const Layers *graph, const int32_t *read, int32_t *write,
                            int32_t *messages, void *scratch) {
     const uint64_t mode = flush_denormals();
-    if (graph->lifted) iterate_layers(graph, read, write, (vint *)messages, scratch, 1);
-    else iterate_layers(graph, read, write, (vint *)messages, scratch, 0);
+    if (graph->lifted)
+        iterate_layers(graph, read, write, (vint *)messages, scratch, 1);
+    else
+        iterate_layers(graph, read, write, (vint *)messages, scratch, 0);
     restore_denormals(mode);
 }
 
@@ -157,7 +173,8 @@ static TARGET int satisfied(const Layers *graph, const int32_t *beliefs) {
         for (ptrdiff_t column = 0; column < columns; column++) {
             vint parity = {0};
             for (ptrdiff_t i = column; i < count; i += columns)
-                parity ^= graph->lifted ? read_beliefs(beliefs, bits, i, 1) : read_beliefs(beliefs, bits, i, 0);
+                parity ^= graph->lifted ? read_beliefs(beliefs, bits, i, 1)
+                                        : read_beliefs(beliefs, bits, i, 0);
             failed |= parity;
         }
         for (int lane = 0; lane < LANES; lane++)

@@ -12,7 +12,9 @@ static inline uint64_t flush_denormals(void) {
 }
 static inline void restore_denormals(uint64_t mode) { _mm_setcsr((unsigned)mode); }
 #elif defined(__aarch64__)
-static inline void restore_denormals(uint64_t mode) { __asm__ volatile("msr fpcr, %0" ::"r"(mode)); }
+static inline void restore_denormals(uint64_t mode) {
+    __asm__ volatile("msr fpcr, %0" ::"r"(mode));
+}
 static inline uint64_t flush_denormals(void) {
     uint64_t mode;
     __asm__ volatile("mrs %0, fpcr" : "=r"(mode));

@@ -150,7 +150,7 @@ cdef class Rules:
     cdef double _sum_messages(self, const double *from_checks, const int32_t[::1] degrees,
                               const double[:, ::1] edges, const double[::1] nodes,
                               double[:, ::1] sums) noexcept nogil:
-        """Each class's spectrum of summed check messages; returns the information in all of them."""
+        """Each class's spectrum of summed check messages; returns the information in them all."""
         cdef double[FREQUENCIES] spectrum, power, whole
         cdef Py_ssize_t index, group, k, f
         cdef int exponent = 0

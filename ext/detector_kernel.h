@@ -20,7 +20,8 @@ typedef struct {
 } Position;
 
 INLINE Position locate(const Detection *job, int64_t first, int64_t window) {
-    return (Position){first, window, job->steps, first >= 0 && first + (LANES - 1) * window < job->steps};
+    return (Position){first, window, job->steps,
+                      first >= 0 && first + (LANES - 1) * window < job->steps};
 }
 
 INLINE int64_t nearest_step(const Position *at, int lane) {
@@ -64,7 +65,8 @@ INLINE void exponentiate(vfloat *gamma, ptrdiff_t count, vfloat nearest) {
 }
 
 /* Sets gamma to the squared distances from y, or adds them to it. Returns the least result. */
-INLINE vfloat distances(vfloat *gamma, ptrdiff_t count, vfloat y, const float *means, const int add) {
+INLINE vfloat distances(vfloat *gamma, ptrdiff_t count, vfloat y, const float *means,
+                        const int add) {
     vfloat nearest = splat(__builtin_inff());
 #pragma GCC unroll 4
     for (ptrdiff_t i = 0; i < count; i++) {
@@ -93,7 +95,8 @@ INLINE vfloat output_likelihoods(const Detection *job, const Section *section, c
     return nearest + nearest_oldest - y * y;
 }
 
-/* A label's prior is its weight, times 2^-|L| for each of its bits that a prior L speaks against. */
+/* A label's prior is its weight, times 2^-|L| for each of its bits that a prior L speaks against.
+ */
 INLINE void symbol_priors(const Detection *job, const Section *section, const Position *at,
                           Kept kept) {
     const int labels = section->labels;
@@ -104,7 +107,8 @@ INLINE void symbol_priors(const Detection *job, const Section *section, const Po
         kept.bit_priors[bit] = splat(0);
         if (!priors) continue;
         vfloat llr = load(priors, 1, at) * LOG2E;
-        llr = kept.bit_priors[bit] = lesser(greater(llr, splat(-LARGEST_PRIOR)), splat(LARGEST_PRIOR));
+        llr = kept.bit_priors[bit] =
+            lesser(greater(llr, splat(-LARGEST_PRIOR)), splat(LARGEST_PRIOR));
         const vfloat against = exp2_float(-magnitude(llr));
         const vfloat factor[2] = {choose(llr < 0, against, splat(1)),
                                   choose(llr < 0, splat(1), against)};
@@ -128,7 +132,8 @@ INLINE vfloat forward_step(const Detection *job, const Position *at, vfloat *alp
         const vfloat total = forward(section, kept, alpha, work);
         normalize(alpha, section->advance.rows, total, STATE_FLOOR);
         if (job->log_likelihoods)
-            log_likelihood += (log2_float(total + 0x1p-120f) - penalty) * LN2 + section->log_density;
+            log_likelihood +=
+                (log2_float(total + 0x1p-120f) - penalty) * LN2 + section->log_density;
         memory = kept.end;
     }
     return log_likelihood;
@@ -148,8 +153,10 @@ INLINE void emit(const Detection *job, const Section *section, const Position *a
         if (!llrs) continue;
         vfloat zero = splat(0x1p-120f), one = zero;
         for (ptrdiff_t label = 0; label < section->labels; label++) {
-            if (section->label_bits[label] >> bit & 1) one += label_posteriors[label];
-            else zero += label_posteriors[label];
+            if (section->label_bits[label] >> bit & 1)
+                one += label_posteriors[label];
+            else
+                zero += label_posteriors[label];
         }
         store(llrs, 1, at, (log2_float(zero / one) - kept.bit_priors[bit]) * LN2);
     }
@@ -166,8 +173,11 @@ INLINE void backward_step(const Detection *job, const Position *at, vfloat *beta
         memory -= kept_size(section);
         const Kept kept = kept_at(memory, section);
         if (emitting) emit(job, section, at, kept, beta, work, work + job->widest);
-        if (section->retreat.rows == 1) beta[0] = splat(1);
-        else normalize(beta, section->retreat.rows, backward(section, kept, beta, work), STATE_FLOOR);
+        if (section->retreat.rows == 1)
+            beta[0] = splat(1);
+        else
+            normalize(beta, section->retreat.rows, backward(section, kept, beta, work),
+                      STATE_FLOOR);
     }
 }
 
@@ -197,7 +207,8 @@ INLINE float seam_error(vfloat *starting, vfloat *ending, int states, int seams)
 }
 
 /* Detects LANES windows from step `first` on, and returns the seam error. `scratch` holds
- * DETECTOR_WORK_ROWS * widest + (window + warm_up) * kept vectors; kept once, without `backward`. */
+ * DETECTOR_WORK_ROWS * widest + (window + warm_up) * kept vectors; kept once, without `backward`.
+ */
 static TARGET float detect_windows(const Detection *job, int64_t first, int64_t window,
                                    int64_t warm_up, void *scratch) {
     const uint64_t mode = flush_denormals();
@@ -213,7 +224,8 @@ static TARGET float detect_windows(const Detection *job, int64_t first, int64_t 
         const Position at = locate(job, first + t, window);
         restart(alpha, states, &at, 0);
         if (t == 0) copy(starting, alpha, states);
-        vfloat log_likelihood = forward_step(job, &at, alpha, memory + (t < 0 ? 0 : t) * kept, work);
+        vfloat log_likelihood =
+            forward_step(job, &at, alpha, memory + (t < 0 ? 0 : t) * kept, work);
         if (job->log_likelihoods && t >= 0 && t < window)
             store(job->log_likelihoods, 1, &at, log_likelihood);
         if (t == window - 1) copy(ending, alpha, states);
@@ -229,7 +241,8 @@ static TARGET float detect_windows(const Detection *job, int64_t first, int64_t 
         for (int s = 0; s < states; s++) starting[s] *= beta[s];
     }
     const int64_t seams = (job->steps - first - 1) / window;
-    const float error = seam_error(starting, ending, states, seams < LANES ? (int)seams : LANES - 1);
+    const float error =
+        seam_error(starting, ending, states, seams < LANES ? (int)seams : LANES - 1);
     restore_denormals(mode);
     return error;
 }

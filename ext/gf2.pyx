@@ -32,7 +32,8 @@ def triangulate(const int64_t[::1] row_start, const int32_t[::1] row_columns,
                 height[count[column]] += 1
         for done in range(rows):
             for level in range(1, 5):
-                while level < 4 and height[level] and count[stack[level, height[level] - 1]] != level:
+                while (level < 4 and height[level]
+                       and count[stack[level, height[level] - 1]] != level):
                     height[level] -= 1
                 if level == 4 or height[level]:
                     break
@@ -98,7 +99,7 @@ def parities(const int64_t[::1] start, const int32_t[::1] columns, const uint64_
 def eliminate(uint64_t[:, ::1] matrix, Py_ssize_t columns):
     """Gauss-Jordan elimination on the first `columns` columns of a matrix with packed rows.
 
-    Returns the pivot columns. Row i then belongs to the i-th of them, and later rows are zero there.
+    Returns the pivot columns. Row i then belongs to the i-th, and later rows are zero there.
     """
     cdef Py_ssize_t rows = matrix.shape[0], width = matrix.shape[1]
     cdef Py_ssize_t rank = 0, column, row, word, first

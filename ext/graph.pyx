@@ -125,7 +125,8 @@ cdef class Builder:
         cdef Span *span = &self.spans[self.sockets[edge] >> self.lift]
         cdef int32_t first = self.first_edge[self.owners[edge]]
         cdef int32_t degree = self.first_edge[self.owners[edge] + 1] - first
-        self.members[span.start + span.count] = Member(first, degree, self.sockets[edge] & self.mask)
+        self.members[span.start + span.count] = Member(
+            first, degree, self.sockets[edge] & self.mask)
         span.count += 1
 
     cdef inline void _leave(self, Py_ssize_t edge) noexcept nogil:
@@ -140,7 +141,8 @@ cdef class Builder:
         cdef Py_ssize_t edge = self.placed, pick = edge, best = edge
         cdef int32_t candidate, chosen = 0
         cdef int attempt, distance, farthest = -1
-        if self.first_edge[bit] + 1 == edge == self.first_edge[bit + 1] - 1 and self._join_trees(pool_end):
+        if (self.first_edge[bit] + 1 == edge == self.first_edge[bit + 1] - 1
+                and self._join_trees(pool_end)):
             return True
         if edge > self.first_edge[bit]:
             if reach:
@@ -240,11 +242,13 @@ cdef class Builder:
             head += 1
             # Each check takes three dependent loads, which start this far ahead.
             if head + 4 < size:
-                __builtin_prefetch(&self.members[self.spans[self.queue[head + 4] >> self.lift].start])
+                __builtin_prefetch(
+                    &self.members[self.spans[self.queue[head + 4] >> self.lift].start])
                 self._prefetch_edges(self.spans[self.queue[head + 1] >> self.lift])
             for slot in range(span.start, span.start + span.count):
                 member = self.members[slot]
-                for edge in range(member.first_edge, min(member.first_edge + member.degree, self.placed)):
+                for edge in range(member.first_edge,
+                                  min(member.first_edge + member.degree, self.placed)):
                     check = self._turned(self.sockets[edge], source - member.shift)
                     if marks.get(check) != FAR:
                         continue
@@ -274,7 +278,8 @@ cdef class Builder:
         for attempt in range(0 if last == 0 else TRADES if least > 1 else DESPERATE_TRADES):
             other = first + self._below(last - first)
             wanted = self.sockets[other]
-            if self._known_distance(wanted, self.near, False) >= least and self._is_clear(other, least):
+            if (self._known_distance(wanted, self.near, False) >= least
+                    and self._is_clear(other, least)):
                 self._leave(other)
                 self.sockets[other], self.sockets[edge] = unwanted, wanted
                 self._join(other)
@@ -285,6 +290,7 @@ cdef class Builder:
         """Whether the bit of an edge keeps its distance from the check that `visited` surrounds."""
         cdef Py_ssize_t edge, bit = self.owners[leaving]
         for edge in range(self.first_edge[bit], self.first_edge[bit + 1]):
-            if self._known_distance(self.sockets[edge], self.visited, False) < (1 if edge == leaving else least):
+            if (self._known_distance(self.sockets[edge], self.visited, False)
+                    < (1 if edge == leaving else least)):
                 return False
         return True

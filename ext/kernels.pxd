@@ -38,7 +38,8 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct Kernels:
         int lanes
-        void (*iterate)(const Layers *, const int32_t *, int32_t *, int32_t *, void *) noexcept nogil
+        void (*iterate)(const Layers *, const int32_t *, int32_t *, int32_t *,
+                        void *) noexcept nogil
         int (*satisfied)(const Layers *, const int32_t *) noexcept nogil
         float (*detect_windows)(const Detection *, int64_t, int64_t, int64_t, void *) noexcept nogil
 

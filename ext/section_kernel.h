@@ -53,20 +53,27 @@ INLINE vfloat ragged_products(const Products *map, const vfloat *left, const vfl
 /* Evaluates the map and returns the sum of its rows. Common fans get unrolled code. */
 INLINE vfloat products(const Products *map, const vfloat *left, const vfloat *right, vfloat *out) {
     switch (map->fan) {
-    case 0: return ragged_products(map, left, right, out);
-    case 1: return products_of_fan(map, left, right, out, 1);
-    case 2: return products_of_fan(map, left, right, out, 2);
-    case 3: return products_of_fan(map, left, right, out, 3);
-    case 4: return products_of_fan(map, left, right, out, 4);
-    default: return products_of_fan(map, left, right, out, map->fan);
+    case 0:
+        return ragged_products(map, left, right, out);
+    case 1:
+        return products_of_fan(map, left, right, out, 1);
+    case 2:
+        return products_of_fan(map, left, right, out, 2);
+    case 3:
+        return products_of_fan(map, left, right, out, 3);
+    case 4:
+        return products_of_fan(map, left, right, out, 4);
+    default:
+        return products_of_fan(map, left, right, out, map->fan);
     }
 }
 
 /* On an ISI channel a branch is (oldest symbol j, middle symbols, newest symbol a), and its output
- * is v[j] + u[end]. Its likelihood then factors as gamma[j] * gamma[oldest + end] * coupling, with a
- * constant coupling [middle][a][j]: one exponential for each state, and no index tables. */
-INLINE vfloat shift_forward(const Section *section, Kept kept, vfloat *restrict alpha, vfloat *restrict work,
-                            const ptrdiff_t oldest, const ptrdiff_t symbols) {
+ * is v[j] + u[end]. Its likelihood then factors as gamma[j] * gamma[oldest + end] * coupling, with
+ * a constant coupling [middle][a][j]: one exponential for each state, and no index tables. */
+INLINE vfloat shift_forward(const Section *section, Kept kept, vfloat *restrict alpha,
+                            vfloat *restrict work, const ptrdiff_t oldest,
+                            const ptrdiff_t symbols) {
     const ptrdiff_t middles = section->arrive.rows / symbols;
     const float *coupling = section->couplings;
     const vfloat *of_end = kept.gamma + oldest;
@@ -87,8 +94,9 @@ INLINE vfloat shift_forward(const Section *section, Kept kept, vfloat *restrict 
     return total;
 }
 
-INLINE vfloat shift_backward(const Section *section, Kept kept, vfloat *restrict beta, vfloat *restrict work,
-                             const ptrdiff_t oldest, const ptrdiff_t symbols) {
+INLINE vfloat shift_backward(const Section *section, Kept kept, vfloat *restrict beta,
+                             vfloat *restrict work, const ptrdiff_t oldest,
+                             const ptrdiff_t symbols) {
     const ptrdiff_t middles = section->arrive.rows / symbols;
     const float *coupling = section->couplings;
     const vfloat *of_end = kept.gamma + oldest;
@@ -96,7 +104,8 @@ INLINE vfloat shift_backward(const Section *section, Kept kept, vfloat *restrict
     for (ptrdiff_t end = 0; end < middles * symbols; end += symbols)
         for (ptrdiff_t a = 0; a < symbols; a++)
             work[end + a] = beta[end + a] * of_end[end + a] * kept.symbol_priors[a];
-    for (ptrdiff_t middle = 0; middle < middles; middle++, work += symbols, coupling += symbols * oldest) {
+    for (ptrdiff_t middle = 0; middle < middles;
+         middle++, work += symbols, coupling += symbols * oldest) {
         vfloat subtotal = {0};
         for (ptrdiff_t j = 0; j < oldest; j++) {
             vfloat sum = work[0] * coupling[j];
@@ -109,22 +118,28 @@ INLINE vfloat shift_backward(const Section *section, Kept kept, vfloat *restrict
 }
 
 INLINE vfloat shift_evidence(const Section *section, Kept kept, const vfloat *beta,
-                             vfloat *restrict evidence, const ptrdiff_t oldest, const ptrdiff_t symbols) {
+                             vfloat *restrict evidence, const ptrdiff_t oldest,
+                             const ptrdiff_t symbols) {
     vfloat total = {0};
     for (ptrdiff_t a = 0; a < symbols; a++) evidence[a] = splat(0);
     for (ptrdiff_t end = 0, ends = section->arrive.rows; end < ends; end += symbols)
-        for (ptrdiff_t a = 0; a < symbols; a++) evidence[a] += kept.arrivals[end + a] * beta[end + a];
+        for (ptrdiff_t a = 0; a < symbols; a++)
+            evidence[a] += kept.arrivals[end + a] * beta[end + a];
     for (ptrdiff_t a = 0; a < symbols; a++) total += evidence[a];
     return total;
 }
 
 /* Calls a shift function with constant sizes where they are common, so that its loops unroll. */
-#define WITH_SIZES(function, section, ...)                                                        \
-    switch (section->oldest == section->evidence.rows ? section->oldest : 0) {                    \
-    case 2: return function(section, __VA_ARGS__, 2, 2);                                          \
-    case 3: return function(section, __VA_ARGS__, 3, 3);                                          \
-    case 4: return function(section, __VA_ARGS__, 4, 4);                                          \
-    default: return function(section, __VA_ARGS__, section->oldest, section->evidence.rows);      \
+#define WITH_SIZES(function, section, ...)                                                         \
+    switch (section->oldest == section->evidence.rows ? section->oldest : 0) {                     \
+    case 2:                                                                                        \
+        return function(section, __VA_ARGS__, 2, 2);                                               \
+    case 3:                                                                                        \
+        return function(section, __VA_ARGS__, 3, 3);                                               \
+    case 4:                                                                                        \
+        return function(section, __VA_ARGS__, 4, 4);                                               \
+    default:                                                                                       \
+        return function(section, __VA_ARGS__, section->oldest, section->evidence.rows);            \
     }
 
 /* Each moves the state probabilities through a section, and returns their new sum. */
@@ -141,7 +156,8 @@ INLINE vfloat backward(const Section *section, Kept kept, vfloat *beta, vfloat *
 }
 
 /* Sets each symbol's evidence, its posterior without its prior, and returns their sum. */
-INLINE vfloat weigh_symbols(const Section *section, Kept kept, const vfloat *beta, vfloat *evidence) {
+INLINE vfloat weigh_symbols(const Section *section, Kept kept, const vfloat *beta,
+                            vfloat *evidence) {
     if (section->oldest) WITH_SIZES(shift_evidence, section, kept, beta, evidence)
     return products(&section->evidence, kept.arrivals, beta, evidence);
 }

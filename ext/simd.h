@@ -42,10 +42,13 @@ INLINE vfloat greater(vfloat a, vfloat b) { return _mm256_max_ps(a, b); }
 INLINE vint lesser_int(vint a, vint b) { return (vint)_mm256_min_epi32((__m256i)a, (__m256i)b); }
 INLINE vint greater_int(vint a, vint b) { return (vint)_mm256_max_epi32((__m256i)a, (__m256i)b); }
 INLINE vint magnitude_int(vint x) { return (vint)_mm256_abs_epi32((__m256i)x); }
-INLINE vint with_sign(vint x, vint sign) { return (vint)_mm256_sign_epi32((__m256i)x, (__m256i)(sign | 1)); }
+INLINE vint with_sign(vint x, vint sign) {
+    return (vint)_mm256_sign_epi32((__m256i)x, (__m256i)(sign | 1));
+}
 /* Lane i of the result is lane (i + by) mod 8 of x. */
 INLINE vint turn(vint x, vint by) {
-    return (vint)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)(by + (vint){0, 1, 2, 3, 4, 5, 6, 7}));
+    return (vint)_mm256_permutevar8x32_epi32((__m256i)x,
+                                             (__m256i)(by + (vint){0, 1, 2, 3, 4, 5, 6, 7}));
 }
 #else
 INLINE vint with_sign(vint x, vint sign) { return (x ^ sign >> 31) - (sign >> 31); }

@@ -17,6 +17,7 @@ SMALL = [
     "rates.symbols=2e4",
     "decoder.iterations=20",
     "ber.max_frames=4",
+    "ber.frame_errors=4",
 ]
 
 

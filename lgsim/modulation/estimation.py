@@ -75,7 +75,7 @@ def estimate_rates(sent: ArrayLike, received: ArrayLike) -> Estimate:
         left = uncertainties(means[: len(METRICS)], capture.labels)
         surprise, power, noise = means[len(METRICS) :]
         per_dimension = np.r_[left, surprise - left] / capture.dimensions
-        return np.r_[per_dimension, to_db(power / max(noise, 1e-20 * power))]
+        return np.append(per_dimension, to_db(power / max(noise, 1e-20 * power)))
 
     values, errors = jackknife(batches, statistic)
     margins = errors * stdtrit(_BATCHES - 1, (1 + CONFIDENCE) / 2)

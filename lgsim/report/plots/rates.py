@@ -21,7 +21,7 @@ def rates(figure: Figure, sources: Sequence[Source]) -> None:
         for name, points, key in _limit_curves(source):
             x, y = columns(sorted(points, key=itemgetter(unit)), unit, key)
             axes.plot(x, y, "-" if len(x) > 1 else "x", color=next(colours), label=label(name))
-        if not (points := source.summary("rates").get("points")):
+        if not (points := source.summary("rates").get("points", [])):
             continue
         x, lower, upper, mean, stderr = columns(
             points, unit, "lower", "upper", "mean", "mean_stderr"
