@@ -147,3 +147,13 @@ def test_optimised_degrees_beat_the_published_ones_and_suit_their_length():
     assert max(limited.variable) == 9
     assert mean_degree(limited.variable) < mean_degree(long.variable)
     assert 10 ** (-threshold(limited, Subchannel.bpsk) / 20) == pytest.approx(0.954, abs=0.002)
+
+
+@pytest.mark.parametrize("start_rate", [0.465, 0.8])
+def test_refining_a_design_of_another_rate_is_as_good_as_starting_afresh(start_rate):
+    start = optimize_ensemble(Subchannel.bpsk, start_rate, 10**5).ensemble
+    fresh, refined = (
+        optimize_ensemble(Subchannel.bpsk, 0.5, 10**5, start=x) for x in (None, start)
+    )
+    assert max(refined.ensemble.variable) == max(fresh.ensemble.variable) != max(start.variable)
+    assert refined.snr_db == pytest.approx(fresh.snr_db, abs=0.05)

@@ -180,6 +180,14 @@ def test_a_signal_saves_and_prints_what_there_is(spec, number):
     assert printed["points"][0]["frames"] == frames_in("spec.h5")
 
 
+def test_a_closed_pipe_ends_the_process_like_any_other_failure(lgsim, spec, monkeypatch):
+    def closed(*arguments, **options):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    monkeypatch.setattr("click.echo", closed)
+    assert lgsim("capacity", spec, "--set=capacity.snr_db=0").status == 1
+
+
 @pytest.mark.parametrize("moments", np.split(np.random.default_rng(0).random(50), 2))
 def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same_counts(spec, moments):
     context = multiprocessing.get_context("forkserver")

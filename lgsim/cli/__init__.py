@@ -48,6 +48,8 @@ def _status() -> int:
         return 128 + stop.signal_number
     except (click.Abort, KeyboardInterrupt):
         return 130
+    except SystemExit:  # click's answer to a closed pipe; `main` must still be the one to exit
+        return 1
 
 
 def _complain(message: str, status: int) -> int:

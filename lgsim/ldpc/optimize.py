@@ -5,12 +5,11 @@ SNR. It asks for the lowest SNR at which every state on the way still makes enou
 
     H(next state) + z·σ + δ·H(state) ≤ H(state).
 
-σ estimates how much the entropy of the messages fluctuates in a graph of finite length. Bits of
-high degree speak with many edges at once and so add most to it. Near the end it limits the
-degree-2 bits. δ keeps the number of iterations within the budget.
+z·σ is the room that `margins` asks for at this length. δ keeps the iterations within the budget.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,16 +27,14 @@ from lgsim.ldpc.ensemble import (
     nodes_from_edges,
 )
 from lgsim.ldpc.evolution import EdgeDegrees, Family, final_bhattacharyyas
+from lgsim.ldpc.margins import Step, fluctuation, representative
 
-_DEVIATIONS = 1.75  # z
-# The last few errors are the graph's business, so z·σ is capped at this / length^¼ of the entropy.
-_LARGEST_MARGIN = 1.45
 _INSTABILITY = 0.95
 _CYCLE_ERRORS = 1e-3  # tolerated bound on the frame errors from cycles of degree-2 bits
-_STATES = 60
 _ROUNDS = 24
-_FIRST_TRUST, _TRUST_DECAY = 0.12, 0.88
+_FIRST_TRUST, _WIDEST_TRUST, _TRUST_DECAY = 0.12, 0.5, 0.88
 _LARGEST_STEP_DB = 0.5
+_LARGEST_RATE_CHANGE = 0.04  # that the short steps of a refinement can follow
 _SMALL = 1e-3
 
 
@@ -68,7 +65,7 @@ def optimize_ensemble(
     start: Ensemble | None = None,
 ) -> Design:
     """The ensemble of this rate that decodes at the lowest SNR in about `iterations` layered
-    iterations. `family` gives the subchannel at an SNR in dB; `start` is an ensemble to refine."""
+    iterations. `family` gives the subchannel at an SNR in dB; `start` is one of a nearby rate."""
     checks = round(length * (1 - rate))
     if not (0 < rate < 1 and checks >= 3 and max_degree >= 3):
         raise InputError(f"no LDPC code has rate {rate:.4g}, length {length} and these degrees")
@@ -77,7 +74,9 @@ def optimize_ensemble(
     largest = max(3, min(max_degree, int(math.sqrt(checks) / 2)))
     ladder = np.unique(np.r_[2:11, np.geomspace(10, max(largest, 10), 16).round()])
     goal = _Goal(rate, length, 1 / iterations, ladder[ladder <= largest].astype(np.int32))
-    design = Design(start or _first_guess(goal), guess_db)
+    if start and abs(start.rate - rate) > _LARGEST_RATE_CHANGE:
+        start = None
+    design = Design(_on_ladder(start, goal) if start else _first_guess(goal), guess_db)
     trust, rounds = _FIRST_TRUST * (_TRUST_DECAY ** (_ROUNDS // 2) if start else 1), 0
     while trust > _FIRST_TRUST * _TRUST_DECAY**_ROUNDS and rounds < 4 * _ROUNDS:
         improved = _improve(design, family, goal, trust)
@@ -94,6 +93,17 @@ def _first_guess(goal: _Goal) -> Ensemble:
         edges[int(degree)] = edges.get(int(degree), 0) + share
     variable = nodes_from_edges(edges)
     return Ensemble(variable, concentrated(mean_degree(variable) / (1 - goal.rate)))
+
+
+def _on_ladder(ensemble: Ensemble, goal: _Goal) -> Ensemble:
+    """Each bit degree moved to the nearest one that the goal allows, which depends on the rate."""
+    blocks = []
+    for block in ensemble.blocks or (ensemble.variable,):
+        moved: defaultdict[int, float] = defaultdict(float)
+        for degree, share in block.items():
+            moved[int(goal.bit_degrees[np.abs(goal.bit_degrees - degree).argmin()])] += share
+        blocks.append(moved)
+    return Ensemble.from_blocks(blocks, ensemble.check)
 
 
 def _check_options(ensemble: Ensemble, trust: float, spread: bool) -> tuple[Integers, Floats]:
@@ -113,48 +123,6 @@ def _check_options(ensemble: Ensemble, trust: float, spread: bool) -> tuple[Inte
     return degrees, np.array([edge_fractions(option, degrees) for option in options])
 
 
-def _representative(states: Floats) -> Floats:
-    """Some of the states, evenly spread over the entropy and denser towards its end."""
-    scale = (states @ density.ENTROPIES) ** 0.4
-    wanted = np.linspace(scale[0], scale[-1], _STATES)
-    return np.asarray(states[np.unique(np.abs(scale[:, None] - wanted).argmin(axis=0))])
-
-
-class _Step:
-    """One iteration from each of some states, given the spectra of their check messages."""
-
-    def __init__(self, degrees: EdgeDegrees, messages: Floats) -> None:
-        self.degrees = degrees
-        self.messages = messages  # [states, frequencies]
-        powers = [np.ones_like(messages)]
-        for rise in np.diff(degrees.bit_degrees, prepend=1):
-            powers.append(powers[-1] * _power(messages, int(rise)))
-        # [states, degrees, frequencies]: the sum of all but one of a bit's messages.
-        self.others = np.stack(powers[1:], axis=1)
-
-    def feedback_entropies(self) -> Floats:
-        """[states, degrees]: the entropy of what bits of each degree tell the detector."""
-        return np.asarray(
-            np.einsum("sdf,sf->sd", self.others, self.messages * density.SPECTRAL_ENTROPIES)
-        )
-
-    def entropies(self, channel: Subchannel, extra_information: float = 0.0) -> Floats:
-        """[states, blocks, degrees]: the entropy of the messages from each kind of bit."""
-        information = 1 - self.feedback_entropies() @ self.degrees.bit_nodes.sum(axis=0)
-        spectra = channel.given(information + extra_information) @ density.TO_SPECTRUM
-        return np.asarray((spectra * density.SPECTRAL_ENTROPIES) @ self.others.transpose(0, 2, 1))
-
-    def entropy(self, channel: Subchannel, extra_information: float = 0.0) -> Floats:
-        """[states]: the entropy of the next state."""
-        return np.tensordot(self.entropies(channel, extra_information), self.degrees.bit_edges)
-
-
-def _power(base: Floats, exponent: int) -> Floats:
-    """Squaring is many times faster than numpy's general power."""
-    half = _power(base * base, exponent // 2) if exponent > 1 else np.ones_like(base)
-    return half * base if exponent % 2 else half
-
-
 def _improve(design: Design, family: Family, goal: _Goal, trust: float) -> Design:
     """One round. The unknowns are the bit edges, the weights of the check options, the SNR's
     step in dB, and a slack that keeps the program feasible."""
@@ -171,9 +139,7 @@ def _improve(design: Design, family: Family, goal: _Goal, trust: float) -> Desig
         channel, goal.progress, force=True
     )
     better = family(design.snr_db + _SMALL)
-    excess, slopes = _progress_rows(
-        degrees, options, _representative(states), channel, better, goal
-    )
+    excess, slopes = _progress_rows(degrees, options, representative(states), channel, better, goal)
     rows = [(slopes, slopes @ now - excess), _degree_two_rows(degrees, options, channel, goal)]
     reach = np.concatenate(
         [np.full(bit_edges.size, trust), np.full(len(weights), trust if spread else 1)]
@@ -189,6 +155,8 @@ def _improve(design: Design, family: Family, goal: _Goal, trust: float) -> Desig
         bounds=[*bounds, (-_LARGEST_STEP_DB, _LARGEST_STEP_DB), (0, None)],
     )
     if not solution.success:
+        if trust < _WIDEST_TRUST:  # the rate is out of reach of so short a step
+            return _improve(design, family, goal, min(2 * trust, _WIDEST_TRUST))
         return replace(design, ensemble=_with_rate(design.ensemble, goal.rate))
     found = np.where(solution.x[:-2] > 1e-7, solution.x[:-2], 0)
     blocks = [
@@ -216,10 +184,10 @@ def _progress_rows(
     """By how much each state misses its margin, relative to its entropy, and the derivatives
     [states, unknowns] of that. `better` is the channel at a slightly higher SNR."""
     by_check = degrees.check_spectra(states)
-    step = _Step(degrees, degrees.check_edges @ by_check)
+    step = Step(degrees, degrees.check_edges @ by_check)
     by_bits, after = step.entropies(channel), step.entropy(channel)
     before = states @ density.ENTROPIES
-    margin, margin_slopes = _fluctuation(degrees, by_bits, before, goal.length)
+    margin, margin_slopes = fluctuation(degrees, by_bits, before, goal.length)
 
     # Through the detector, each degree also acts by what its bits feed back.
     feedback, nodes = step.feedback_entropies(), degrees.bit_nodes.sum(axis=0)
@@ -230,27 +198,11 @@ def _progress_rows(
 
     nudged = (step.messages + _SMALL * (option @ by_check - step.messages) for option in options)
     by_options = [
-        (_Step(degrees, messages).entropy(channel) - after) / _SMALL for messages in nudged
+        (Step(degrees, messages).entropy(channel) - after) / _SMALL for messages in nudged
     ]
     by_snr = (step.entropy(better) - after) / _SMALL
     slopes = np.column_stack([by_bits.reshape(len(states), -1), *by_options, by_snr, -before])
     return (after + margin) / before - (1 - goal.progress), slopes / before[:, None]
-
-
-def _fluctuation(
-    degrees: EdgeDegrees, entropies: Floats, before: Floats, length: int
-) -> tuple[Floats, Floats]:
-    """z·σ for each state, and its derivatives by the bit edges.
-
-    The d messages of a bit rise and fall together, so σ² = Σ λ_d·d·H_d·(1 − H_d) / edges.
-    """
-    bits_per_edge = (degrees.bit_edges / degrees.bit_degrees).sum()
-    variances = degrees.bit_degrees * np.maximum(entropies * (1 - entropies), 1e-30)
-    total = (variances * degrees.bit_edges).sum(axis=(1, 2))
-    wanted = _DEVIATIONS * np.sqrt(total * bits_per_edge / length)
-    margin = np.minimum(wanted, _LARGEST_MARGIN / length**0.25 * before)
-    relative = variances / total[:, None, None] + 1 / (degrees.bit_degrees * bits_per_edge)
-    return margin, relative * (margin / 2)[:, None, None]
 
 
 def _unknowns(bit_part: Floats, option_part: Floats, slack: float = 0.0) -> Floats:

@@ -8,7 +8,8 @@ from scipy.optimize import brentq
 
 from lgsim.arrays import Floats
 from lgsim.ldpc import Ensemble, ParityChecks, threshold
-from lgsim.ldpc.evolution import entropy_trajectory
+from lgsim.ldpc.evolution import Family, entropy_trajectory
+from lgsim.ldpc.margins import spread_db
 from lgsim.schemes import waterfall
 from lgsim.schemes.link import Link, LinkOptions
 from lgsim.schemes.rates import RateMeter, rates_from
@@ -46,13 +47,16 @@ def analyze_code(
     )
     if ensemble is None or limit_db is None:
         return CodeAnalysis(None, None, np.zeros(0))
-    threshold_db: float | None = None
+    threshold_db, spread = None, 0.0
     entropies: Floats = np.zeros(0)
     if ensemble.variable.get(1, 0) <= _MOST_LEAVES and not len(matrix.punctured):
-        threshold_db, entropies = _threshold(system, code, ensemble, limit_db + 0.15)
+        threshold_db, family = _threshold(system, code, ensemble, limit_db + 0.15)
+        if threshold_db is not None:
+            entropies = entropy_trajectory(ensemble, family(threshold_db + 0.02))
+            spread = spread_db(ensemble, family, matrix.length, threshold_db)
     start_db = limit_db + 0.3 if threshold_db is None else threshold_db
     estimate = waterfall.scaling_estimate(
-        start_db, curves.spread_db(code, start_db, matrix.sent_length)
+        start_db, curves.spread_db(code, start_db, matrix.sent_length), spread
     )
     link = Link(system.scheme, system.channel, system.receiver, {code: matrix}, options)
     measured = waterfall.simulated(link, matrix.length, estimate, system.rng(4, code))
@@ -61,7 +65,7 @@ def analyze_code(
 
 def _threshold(
     system: System, code: int, ensemble: Ensemble, guess_db: float
-) -> tuple[float | None, Floats]:
+) -> tuple[float | None, Family]:
     if system.receiver.turbo_iterations >= _PLENTY_OF_TURBO:
         system = replace(system, receiver=replace(system.receiver, turbo_iterations=10**9))
     family = measured_family(system, code)
@@ -69,9 +73,7 @@ def _threshold(
     if found is not None and system.receiver.turbo_iterations:
         family = matched_family(system, code, family, ensemble, found + 0.01)
         found = threshold(ensemble, family, guess_db=found)
-    return found, np.zeros(0) if found is None else entropy_trajectory(
-        ensemble, family(found + 0.02)
-    )
+    return found, family
 
 
 def reference_taps(system: System) -> int:

@@ -14,6 +14,7 @@ from lgsim.arrays import Floats, round_to_total
 from lgsim.errors import InputError
 from lgsim.ldpc import Ensemble, ParityChecks, build_graph, optimize_ensemble, threshold
 from lgsim.ldpc.graph import lifting
+from lgsim.ldpc.margins import spread_db
 from lgsim.schemes import waterfall
 from lgsim.schemes.link import Link, LinkOptions
 from lgsim.schemes.subchannels import RateCurves, System, matched_family, measured_family
@@ -135,7 +136,9 @@ class _Designer:
         threshold_db = threshold(design.ensemble, family, guess_db=design.snr_db, tolerance_db=0.01)
         threshold_db = design.snr_db if threshold_db is None else threshold_db
         estimate = waterfall.scaling_estimate(
-            threshold_db, self.curves.spread_db(code, design.snr_db, brief.length)
+            threshold_db,
+            self.curves.spread_db(code, design.snr_db, brief.length),
+            spread_db(design.ensemble, family, brief.length, threshold_db),
         )
         return Draft(
             design.ensemble, design.snr_db, estimate.at(WORKING_FER / self.count)

@@ -1,7 +1,7 @@
 """Where a code of finite length starts to work.
 
 Its frame error rate is close to Q((Es/N0 − median) / spread) in decibels. Scaling laws give a
-first estimate of both from the threshold and the channel's dispersion, and a few simulated frames,
+first estimate of both from the threshold and the frames' dispersion, and a few simulated frames,
 each placed where it tells most, correct them.
 """
 
@@ -14,8 +14,8 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from lgsim.schemes.link import Link
 
-_GRAPH_SPREAD = 1.3  # the random graph adds to the spread of the channel
-_SHIFT_SPREADS = 1.9  # of the median above the threshold
+_SPREAD_FACTOR = 1.3  # simulated spreads over those of the scaling laws
+_SHIFT_SPREADS = 1.5  # of the median above the threshold
 _TRIAL_BITS = 1_600_000
 _FEWEST_TRIALS, _MOST_TRIALS, _MOST_FRAMES = 4, 12, 40
 _STUCK = 1e-3  # a frame with more bit errors than this is in the waterfall, not the floor
@@ -34,9 +34,13 @@ class Waterfall:
         return float(self.median_db - self.spread_db * ndtri(fer))
 
 
-def scaling_estimate(threshold_db: float, channel_spread_db: float) -> Waterfall:
-    """From the threshold, and from how much the quality of one frame of the channel varies."""
-    spread = max(_GRAPH_SPREAD * channel_spread_db, 1e-3)
+def scaling_estimate(
+    threshold_db: float, channel_spread_db: float, ensemble_spread_db: float
+) -> Waterfall:
+    """From the threshold, and from how much one frame varies: in the quality of the channel, and
+    in the decoder's messages. The first is well founded, so it bounds the second."""
+    spread = float(np.clip(ensemble_spread_db, channel_spread_db, 2 * channel_spread_db))
+    spread = max(_SPREAD_FACTOR * spread, 1e-3)
     return Waterfall(threshold_db + _SHIFT_SPREADS * spread, spread, spread + 0.03)
 
 

@@ -1,0 +1,92 @@
+"""How much room one iteration of density evolution has, in a graph of finite length.
+
+σ estimates how much the entropy of the messages fluctuates. Bits of high degree speak with many
+edges at once and so add most to it. Near the end it limits the degree-2 bits.
+"""
+
+import numpy as np
+
+from lgsim.arrays import Floats
+from lgsim.ldpc import density
+from lgsim.ldpc.density import Subchannel
+from lgsim.ldpc.ensemble import Ensemble
+from lgsim.ldpc.evolution import EdgeDegrees, Family
+
+_DEVIATIONS = 1.75  # z
+# The last few errors are the graph's business, so z·σ is capped at this / length^¼ of the entropy.
+_LARGEST_MARGIN = 1.45
+_STATES = 60
+_NUDGE_DB = 1e-3
+
+
+def representative(states: Floats) -> Floats:
+    """Some of the states, evenly spread over the entropy and denser towards its end."""
+    scale = (states @ density.ENTROPIES) ** 0.4
+    wanted = np.linspace(scale[0], scale[-1], _STATES)
+    return np.asarray(states[np.unique(np.abs(scale[:, None] - wanted).argmin(axis=0))])
+
+
+class Step:
+    """One iteration from each of some states, given the spectra of their check messages."""
+
+    def __init__(self, degrees: EdgeDegrees, messages: Floats) -> None:
+        self.degrees = degrees
+        self.messages = messages  # [states, frequencies]
+        powers = [np.ones_like(messages)]
+        for rise in np.diff(degrees.bit_degrees, prepend=1):
+            powers.append(powers[-1] * _power(messages, int(rise)))
+        # [states, degrees, frequencies]: the sum of all but one of a bit's messages.
+        self.others = np.stack(powers[1:], axis=1)
+
+    def feedback_entropies(self) -> Floats:
+        """[states, degrees]: the entropy of what bits of each degree tell the detector."""
+        return np.asarray(
+            np.einsum("sdf,sf->sd", self.others, self.messages * density.SPECTRAL_ENTROPIES)
+        )
+
+    def entropies(self, channel: Subchannel, extra_information: float = 0.0) -> Floats:
+        """[states, blocks, degrees]: the entropy of the messages from each kind of bit."""
+        information = 1 - self.feedback_entropies() @ self.degrees.bit_nodes.sum(axis=0)
+        spectra = channel.given(information + extra_information) @ density.TO_SPECTRUM
+        return np.asarray((spectra * density.SPECTRAL_ENTROPIES) @ self.others.transpose(0, 2, 1))
+
+    def entropy(self, channel: Subchannel, extra_information: float = 0.0) -> Floats:
+        """[states]: the entropy of the next state."""
+        return np.tensordot(self.entropies(channel, extra_information), self.degrees.bit_edges)
+
+
+def _power(base: Floats, exponent: int) -> Floats:
+    """Squaring is many times faster than numpy's general power."""
+    half = _power(base * base, exponent // 2) if exponent > 1 else np.ones_like(base)
+    return half * base if exponent % 2 else half
+
+
+def fluctuation(
+    degrees: EdgeDegrees, entropies: Floats, before: Floats, length: int
+) -> tuple[Floats, Floats]:
+    """z·σ for each state, and its derivatives by the bit edges.
+
+    The d messages of a bit rise and fall together, so σ² = Σ λ_d·d·H_d·(1 − H_d) / edges.
+    """
+    bits_per_edge = (degrees.bit_edges / degrees.bit_degrees).sum()
+    variances = degrees.bit_degrees * np.maximum(entropies * (1 - entropies), 1e-30)
+    total = (variances * degrees.bit_edges).sum(axis=(1, 2))
+    wanted = _DEVIATIONS * np.sqrt(total * bits_per_edge / length)
+    margin = np.minimum(wanted, _LARGEST_MARGIN / length**0.25 * before)
+    relative = variances / total[:, None, None] + 1 / (degrees.bit_degrees * bits_per_edge)
+    return margin, relative * (margin / 2)[:, None, None]
+
+
+def spread_db(ensemble: Ensemble, family: Family, length: int, threshold_db: float) -> float:
+    """How far above its threshold an ensemble gains one σ of room at every state.
+
+    The hardest state is often an early one, which a higher SNR helps only a little.
+    """
+    channel = family(threshold_db)
+    degrees = EdgeDegrees.of(ensemble, channel.blocks)
+    states = representative(degrees.evolve(channel, 1e-3, force=True)[0])
+    step = Step(degrees, degrees.check_edges @ degrees.check_spectra(states))
+    before, after = states @ density.ENTROPIES, step.entropy(channel)
+    margin, _ = fluctuation(degrees, step.entropies(channel), before, length)
+    gain_per_db = (after - step.entropy(family(threshold_db + _NUDGE_DB))) / _NUDGE_DB
+    return float(np.max((after + margin - before) / np.maximum(gain_per_db, 1e-12)) / _DEVIATIONS)
