@@ -97,7 +97,8 @@ cdef class Builder:
 
     def grow(self, Py_ssize_t bits, int reach, Py_ssize_t pool_end):
         """Connect the next bits to sockets before `pool_end`, searching `reach` checks from each
-        end of a new edge for cycles; with a reach of 0, for 4-cycles only. False if stuck."""
+        end of a new edge for cycles; with a reach of 0 for 4-cycles only, and with −1 for
+        repeated edges only. False if stuck."""
         cdef Py_ssize_t bit, first = np.searchsorted(self.first_edge, self.placed)
         cdef bint stuck = False
         if not (0 < bits < self.first_edge.shape[0] - first
@@ -145,14 +146,16 @@ cdef class Builder:
                 and self._join_trees(pool_end)):
             return True
         if edge > self.first_edge[bit]:
-            if reach:
+            if reach > 0:
                 self._mark_ball(bit, reach)
-            else:
+            elif reach == 0:
                 self._mark_neighbours(self.sockets[edge - 1], self.near)
-        for attempt in range(CANDIDATES if reach else QUICK_CANDIDATES):
+            else:
+                self.near.put(self.sockets[edge - 1], 0)
+        for attempt in range(CANDIDATES if reach > 0 else QUICK_CANDIDATES):
             candidate = self._turned(self.sockets[pick], self._below(self.mask + 1))
             distance = self._known_distance(candidate, self.near, reach > 0)
-            if reach and distance > farthest and edge > self.first_edge[bit]:
+            if reach > 0 and distance > farthest and edge > self.first_edge[bit]:
                 distance = min(distance, self._distance_to_ball(candidate, reach))
             if distance > farthest:
                 farthest, best, chosen = distance, pick, candidate

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import norm
-from support import rank
+from support import SIGMAS, rank
 
 from lgsim import InputError
 from lgsim.ldpc import (
@@ -89,6 +89,15 @@ def test_degree_two_bits_close_no_short_cycle_even_when_they_outnumber_the_check
     two.setdiag(0)
     three = two @ adjacency - adjacency.multiply(degrees - 1)
     assert (adjacency + two + three).max() == 1
+
+
+def test_bits_of_high_degree_meet_large_and_small_checks_as_chance_would(rng):
+    matrix = build_graph(Ensemble({3: 0.95, 60: 0.05}, {10: 0.9, 100: 0.1}), 20000, rng)
+    busy = matrix.to_sparse()[:, matrix.bit_degrees == 60].astype(int)
+    large = busy[matrix.check_degrees > 50].sum(axis=0)
+    share = large.mean() / 60
+    binomial_variance = 60 * share * (1 - share)
+    assert large.var() == pytest.approx(binomial_variance, rel=SIGMAS * np.sqrt(2 / large.size))
 
 
 def test_impossible_degrees_are_refused(rng):

@@ -19,6 +19,9 @@ from lgsim.ldpc.matrix import LIFT, ParityChecks, turned
 # How many checks are searched from each end of a new edge, by the degree of its bit. Cycles among
 # low-degree bits make the error floor; for all other bits only 4-cycles are avoided.
 _REACH = {2: 512, 3: 64}
+# Busy bits in a crowded graph take their 4-cycles. Avoiding them would sort these bits by the
+# degrees of their checks, which costs 0.1 dB where those are spread.
+_BUSY_DEGREE, _MOST_CROWDED = 12, 0.25
 # In larger base graphs the reach shrinks, since a cycle costs an ever smaller share of the bits.
 _FULLY_SEARCHED_BITS = 12_500
 _SPARE_SOCKETS = 64  # so that the last bits of a degree still have a choice
@@ -100,12 +103,16 @@ def _grow(
     sockets = rng.permutation(np.repeat(np.arange(checks, dtype=np.int32) * copies, check_degrees))
     builder = Builder(degrees, sockets, checks, copies.bit_length() - 1, int(rng.integers(1 << 63)))
     starts = np.flatnonzero(np.diff(degrees, prepend=0))
+    # The share of all checks that one edge rules out, if it ends in the largest check.
+    crowding = check_degrees.max() * np.average(degrees, weights=degrees) / (checks * copies)
     pool_end = _SPARE_SOCKETS
     for degree, count in zip(
         degrees[starts].tolist(), np.diff(starts, append=len(degrees)), strict=True
     ):
         pool_end += degree * count
         reach = int(_REACH.get(degree, 0) * min(_FULLY_SEARCHED_BITS / len(degrees), 1) ** 0.5)
+        if degree >= _BUSY_DEGREE and degree * crowding > _MOST_CROWDED:
+            reach = -1
         if not builder.grow(count, reach, min(pool_end, len(sockets))):
             return None
     return sockets
