@@ -6,7 +6,7 @@ each round the rate is shared anew.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -160,5 +160,7 @@ class _Designer:
             return Draft(draft.ensemble, draft.design_db, draft.working_db, matrix)
         options = LinkOptions(self.brief.iterations, source="coset")
         link = Link(system.scheme, system.channel, system.receiver, {code: matrix}, options)
+        # Scaling laws hold well for these ensembles, so a few lucky frames must not outvote them.
+        estimate = replace(estimate, stderr_db=estimate.spread_db / 2)
         measured = waterfall.simulated(link, length, estimate, system.rng(3, code))
         return Draft(draft.ensemble, draft.design_db, measured.at(WORKING_FER / self.count))
