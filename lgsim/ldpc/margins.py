@@ -77,8 +77,11 @@ def fluctuation(
     return margin, relative * (margin / 2)[:, None, None]
 
 
-def spread_db(ensemble: Ensemble, family: Family, length: int, threshold_db: float) -> float:
-    """How far above its threshold an ensemble gains one σ of room at every state.
+def spread_db(
+    ensemble: Ensemble, family: Family, length: int, threshold_db: float, down_to: float = 0.0
+) -> float:
+    """How far above its threshold an ensemble gains one σ of room at every state that has
+    at least `down_to` of the first state's entropy.
 
     The hardest state is often an early one, which a higher SNR helps only a little.
     """
@@ -89,4 +92,5 @@ def spread_db(ensemble: Ensemble, family: Family, length: int, threshold_db: flo
     before, after = states @ density.ENTROPIES, step.entropy(channel)
     margin, _ = fluctuation(degrees, step.entropies(channel), before, length)
     gain_per_db = (after - step.entropy(family(threshold_db + _NUDGE_DB))) / _NUDGE_DB
-    return float(np.max((after + margin - before) / np.maximum(gain_per_db, 1e-12)) / _DEVIATIONS)
+    rises_db = (after + margin - before) / np.maximum(gain_per_db, 1e-12)
+    return float(rises_db[before >= down_to * before[0]].max() / _DEVIATIONS)

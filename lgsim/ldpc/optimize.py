@@ -30,6 +30,8 @@ from lgsim.ldpc.evolution import EdgeDegrees, Family, final_bhattacharyyas
 from lgsim.ldpc.margins import Step, fluctuation, representative
 
 _INSTABILITY = 0.95
+# Spread check degrees gather the degree-2 bits, and their cycles, in the large checks.
+_INSTABILITY_WITH_CYCLES = 0.8
 _CYCLE_ERRORS = 1e-3  # tolerated bound on the frame errors from cycles of degree-2 bits
 _ROUNDS = 24
 _FIRST_TRUST, _WIDEST_TRUST, _TRUST_DECAY = 0.12, 0.5, 0.88
@@ -237,7 +239,11 @@ def _degree_two_rows(
     )
     allowed = _pairs_per_check(goal.length * (1 - goal.rate), float(bhattacharyyas.max()))
     count = _unknowns(pairs / 2, -allowed * options @ (1 / degrees.check_degrees), -1e-3)
-    return np.array([stability, count]), np.array([_INSTABILITY + noise * branching, 0])
+    cycles = (pairs * degrees.bit_edges).sum() / 2 > degrees.check_edges @ (
+        1 / degrees.check_degrees
+    )
+    limit = _INSTABILITY_WITH_CYCLES if cycles and channel.iterative else _INSTABILITY
+    return np.array([stability, count]), np.array([limit + noise * branching, 0])
 
 
 def _pairs_per_check(checks: float, bhattacharyya: float) -> float:

@@ -19,6 +19,7 @@ from lgsim.trellis.inner_search import Mapper
 
 _REFERENCE_BRANCHES = 800  # per section, for the detector that stands in for an untruncated one
 _PLENTY_OF_TURBO = 100  # from here on a threshold takes them as unlimited, like the decoder's
+_WATERFALL_STATES = 0.25  # of the first entropy; later states decide only the rare failures
 _MOST_LEAVES = 1e-3  # of bits of degree 1, before the ensemble says nothing about the matrix
 
 
@@ -53,7 +54,7 @@ def analyze_code(
         threshold_db, family = _threshold(system, code, ensemble, limit_db + 0.15)
         if threshold_db is not None:
             entropies = entropy_trajectory(ensemble, family(threshold_db + 0.02))
-            spread = spread_db(ensemble, family, matrix.length, threshold_db)
+            spread = spread_db(ensemble, family, matrix.length, threshold_db, _WATERFALL_STATES)
     start_db = limit_db + 0.3 if threshold_db is None else threshold_db
     estimate = waterfall.scaling_estimate(
         start_db, curves.spread_db(code, start_db, matrix.sent_length), spread
