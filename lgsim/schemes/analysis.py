@@ -114,7 +114,10 @@ def limits(system: System, rate: float, near_db: float, mapper: Mapper) -> Limit
 
     if surplus(near_db + 1) < 0:
         return None
-    gaussian_db = float(brentq(surplus, near_db - 80, near_db + 1, xtol=1e-4))
+    low_db = near_db - 3
+    while surplus(low_db) > 0:
+        low_db -= 3
+    gaussian_db = float(brentq(surplus, low_db, near_db + 1, xtol=1e-4))
     points = np.linspace(gaussian_db - 0.1, max(near_db, gaussian_db) + 0.1, 3)
     options = sorted({max(own - 1, 1), own, min(own + 1, longest), longest})
 
