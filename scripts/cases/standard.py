@@ -31,7 +31,7 @@ def mackay(lab: Lab) -> Iterator[Row]:
     for schedule, curve in curves.items():
         options = (
             f"decoder={{iterations: 20, schedule: {schedule}}}",
-            f"ber={{ebn0_db: {list(curve)}, frame_errors: 100, max_frames: 1e6}}",
+            f"ber={{ebn0_db: {list(curve)}, frame_errors: 300, max_frames: 1e6}}",
         )
         points = lab.run(
             "ber",
