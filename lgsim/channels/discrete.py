@@ -58,7 +58,7 @@ class DiscreteChannel:
         """The received samples."""
         received = rng.standard_normal(len(symbols), np.float32)
         received *= np.float32(np.sqrt(self.noise_variance))
-        received += self.filter(symbols)
+        received += symbols if self.taps.tolist() == [1] else self.filter(symbols)
         return received
 
     def gaussian_rate(self) -> float:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lgsim.arrays import Bits, Floats, Samples, signs
+from lgsim._ext.streams import add_signs
+from lgsim.arrays import Bits, Floats, Samples
 from lgsim.channels import DiscreteChannel
 from lgsim.modulation.superposition import amplitudes
 from lgsim.schemes.scheme import Equalizer, Receiver, Scheme
@@ -35,10 +36,11 @@ class Multilevel(Scheme):
         return self._superpose(planes, self.planes)
 
     def _superpose(self, planes: Bits, chosen: Sequence[int]) -> Samples:
-        symbols = np.zeros((self.period, planes.shape[1]), np.float32)
+        symbols = np.zeros((planes.shape[1], self.period), np.float32)
         for plane in chosen:
-            symbols[self._times[plane]] += np.float32(self._weights[plane]) * signs(planes[plane])
-        return symbols.T.ravel()
+            bits = np.ascontiguousarray(planes[plane])
+            add_signs(symbols[:, self._times[plane]], bits, self._weights[plane])
+        return symbols.ravel()
 
     def _unknown_weights(self, code: int) -> list[Floats]:
         unknown = np.isin(np.arange(len(self._weights)), self.planes[code:])

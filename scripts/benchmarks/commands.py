@@ -44,7 +44,7 @@ def shares() -> Iterator[Row]:
         "channel: awgn\ncodes: {length: 576, given: [{variable: {3: 1}, check: {6: 1}}]}\n"
         "decoder: {iterations: 100}",
     )
-    point, elapsed, spent = ber(short, "ber.ebn0_db=3.1", "ber.max_frames=4e5")
+    point, elapsed, spent = ber(short, "ber.ebn0_db=2.9", "ber.max_frames=4e5")
     yield (
         f"Decoder for a (3,6) code of length 576 at FER {point['fer']:.0e}",
         f"{spent[0] / elapsed:.0%}",
@@ -60,7 +60,7 @@ def shares() -> Iterator[Row]:
 @benchmark
 def threads() -> Iterator[Row]:
     def run(jobs: int) -> Callable[[], float]:
-        return lambda: ber(THESIS, "ber.esn0_db=7.4", "ber.max_frames=60", jobs=jobs)[1]
+        return lambda: ber(THESIS, "ber.esn0_db=7.4", "ber.max_frames=200", jobs=jobs)[1]
 
     yield "`ber` on two threads, over one", f"{median_ratio(run(1), run(2)):.2f}×", "≥ 1.8×"
 
