@@ -7,6 +7,7 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memset
 
 
 def triangulate(const int64_t[::1] row_start, const int32_t[::1] row_columns,
@@ -153,30 +154,40 @@ def multiply(const uint64_t[:, ::1] matrix, const uint64_t[::1] words):
 
 def slice_bits(const uint8_t[:, ::1] bits):
     """Words whose bit f is row f of `bits`, for up to 64 rows."""
-    planes = np.zeros((8, bits.shape[1]), np.uint8)
-    cdef uint8_t[:, ::1] plane = planes
-    cdef Py_ssize_t row, i, length = bits.shape[1]
+    cdef Py_ssize_t first, row, i, rows = min(bits.shape[0], 64), length = bits.shape[1]
+    result = np.zeros(length, np.uint64)
+    cdef uint64_t[::1] words = result
+    # Eight rows at a time pass through bytes, of which a vector holds many.
+    cdef uint8_t[::1] scratch = np.empty(length + 1, np.uint8)
+    cdef uint8_t *octets = &scratch[0]
     cdef const uint8_t *source
-    cdef uint8_t *target
+    cdef uint8_t mask
     with nogil:
-        for row in range(min(bits.shape[0], 64) if length else 0):
-            source, target = &bits[row, 0], &plane[row >> 3, 0]
+        for first in range(0, rows if length else 0, 8):
+            memset(octets, 0, length)
+            for row in range(first, min(first + 8, rows)):
+                source, mask = &bits[row, 0], 1 << (row - first)
+                for i in range(length):
+                    octets[i] |= -source[i] & mask
             for i in range(length):
-                target[i] |= source[i] << (row & 7)
-    return np.ascontiguousarray(planes.T).view("<u8")[:, 0].astype(np.uint64, copy=False)
+                words[i] |= <uint64_t>octets[i] << first
+    return result
 
 
-def unslice_bits(words, uint8_t[:, ::1] bits):
+def unslice_bits(const uint64_t[::1] words, uint8_t[:, ::1] bits):
     """The inverse of `slice_bits`, into `bits`."""
-    cdef Py_ssize_t row, i, length = bits.shape[1]
-    if bits.shape[0] > 64 or len(words) != length:
+    cdef Py_ssize_t first, row, i, rows = bits.shape[0], length = bits.shape[1]
+    if rows > 64 or words.shape[0] != length:
         raise ValueError("expected up to 64 rows, with one word for each column")
-    octets = np.asarray(words, "<u8").view(np.uint8).reshape(length, 8)
-    cdef const uint8_t[:, ::1] plane = np.ascontiguousarray(octets.T[:(bits.shape[0] + 7) // 8])
-    cdef const uint8_t *source
+    cdef uint8_t[::1] scratch = np.empty(length + 1, np.uint8)
+    cdef uint8_t *octets = &scratch[0]
     cdef uint8_t *target
+    cdef uint8_t mask
     with nogil:
-        for row in range(bits.shape[0] if length else 0):
-            source, target = &plane[row >> 3, 0], &bits[row, 0]
+        for first in range(0, rows if length else 0, 8):
             for i in range(length):
-                target[i] = source[i] >> (row & 7) & 1
+                octets[i] = <uint8_t>(words[i] >> first)
+            for row in range(first, min(first + 8, rows)):
+                target, mask = &bits[row, 0], 1 << (row - first)
+                for i in range(length):
+                    target[i] = octets[i] & mask != 0

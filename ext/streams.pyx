@@ -26,11 +26,10 @@ def add_signs(float[:] symbols, const uint8_t[::1] bits, float weight):
     """symbols[t] += weight for bit 0, and -weight for bit 1."""
     if symbols.shape[0] != bits.shape[0]:
         raise ValueError("expected one bit for each symbol")
-    cdef float[2] amplitudes = [weight, -weight]
     cdef Py_ssize_t t
     with nogil:
         for t in range(bits.shape[0]):
-            symbols[t] += amplitudes[bits[t] & 1]
+            symbols[t] += weight * (1 - 2 * (bits[t] & 1))
 
 
 def walk(const int32_t[:, ::1] next_states, const int32_t[::1] inputs, int state):

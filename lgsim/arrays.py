@@ -24,11 +24,15 @@ def to_db(ratio: float) -> float:
     return float(10 * np.log10(ratio))
 
 
+def random_octets(rng: np.random.Generator, count: int) -> NDArray[np.uint8]:
+    """Independent uniform bytes. Drawing whole words is three times as fast as `rng.bytes`."""
+    return rng.integers(1 << 64, size=(count + 7) // 8, dtype=np.uint64).view(np.uint8)[:count]
+
+
 def random_bits(rng: np.random.Generator, *shape: int) -> Bits:
     """Independent uniform bits, eight from each random byte."""
     count = int(np.prod(shape))
-    octets = np.frombuffer(rng.bytes((count + 7) // 8), np.uint8)
-    return np.unpackbits(octets, count=count).reshape(shape)
+    return np.unpackbits(random_octets(rng, (count + 7) // 8), count=count).reshape(shape)
 
 
 def signs(bits: Bits) -> Samples:

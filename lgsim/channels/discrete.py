@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lgsim._ext.streams import convolve
 from lgsim.arrays import Floats, Samples, from_db
+from lgsim.channels.noise import standard_noise
 from lgsim.channels.spectra import Spectrum, quadrature
 from lgsim.errors import InputError
 
@@ -56,7 +57,7 @@ class DiscreteChannel:
 
     def transmit(self, symbols: Samples, rng: np.random.Generator) -> Samples:
         """The received samples."""
-        received = rng.standard_normal(len(symbols), np.float32)
+        received = standard_noise(rng, len(symbols))
         received *= np.float32(np.sqrt(self.noise_variance))
         received += symbols if self.taps.tolist() == [1] else self.filter(symbols)
         return received

@@ -24,6 +24,7 @@ from lgsim.schemes.rates import Counts, added
 NO_LIMIT = 10**15  # units
 _CHUNKS_PER_DOUBLING = 4
 _CHUNKS_AHEAD = 8  # per slot, so that one slow chunk does not leave the others idle
+_REUSED_BYTES = 8 << 20
 
 
 class Simulation(Protocol):
@@ -150,6 +151,12 @@ def run_chunk(simulation: Simulation, esn0_db: float, chunk: Chunk) -> Counts:
     return simulation.count(esn0_db, rng, chunk.size, chunk.units)
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands a chunk's arrays back to the system, to be faulted in again by the next chunk,
+    until it has seen a larger block freed."""
+    np.empty(_REUSED_BYTES, np.uint8)
+
+
 class Runner:
     """Runs one simulation's chunks on some workers."""
 
@@ -157,6 +164,7 @@ class Runner:
         self._largest, self._workers, self._shard = simulation.chunk_units, workers, shard
         self._simulation = simulation
         self._shared: object = None  # the simulation as workers get it, once there is work
+        _keep_freed_memory()
 
     def advance(self, progress: Progress, rule: StopRule) -> Iterator[Progress]:
         """The progress after each further chunk, until the rule is met."""
