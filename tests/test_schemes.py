@@ -6,9 +6,14 @@ import pytest
 from scipy.stats import binomtest, norm
 from support import CONFIGS, SIGMAS, assert_same_proportion
 
+from lgsim.channels import Spectrum, discretize
 from lgsim.ldpc import Ensemble, build_graph
 from lgsim.modulation import ConstantCompositionMatcher, best_input
+from lgsim.schemes.multilevel import Multilevel
 from lgsim.schemes.pas import AmplitudeShaping
+from lgsim.schemes.rates import RateMeter, rates_from
+from lgsim.schemes.scheme import Receiver
+from lgsim.schemes.subchannels import System, measured_family
 
 RC = "channel: {type: rc}\ndesign_point: {esn0_db: 7}\ndetector: {taps: 4, tail: ignore}\n"
 REGULAR = "{variable: {3: 1}, check: {6: 1}}"
@@ -89,6 +94,18 @@ def test_cancelling_the_tail_gains_rate_and_keeps_llrs_calibrated(lgsim):
     (ignored, overconfidence), (cancelled, deviation) = measure("ignore"), measure("cancel")
     assert cancelled > ignored + 0.02
     assert deviation < SIGMAS < overconfidence
+
+
+@pytest.mark.parametrize("tail", ["cancel", "shorten"])
+def test_density_evolution_starts_from_the_rates_that_are_measured(tail):
+    channel, scheme = discretize(Spectrum.rc(), esn0_db=7), Multilevel([np.full(2, 0.5**0.5)] * 2)
+    system = System(scheme, channel, Receiver(4, tail), 4_000_000, 0)
+    meter = RateMeter(scheme, channel, system.receiver)
+    measured = rates_from(meter.measure(system.rng(9), 2 * system.samples), scheme).subchannels
+    for code, rate in enumerate(measured):
+        assert measured_family(system, code)(7).rate == pytest.approx(
+            rate.value, abs=SIGMAS * np.sqrt(2) * rate.stderr
+        )
 
 
 def test_shortening_recovers_most_of_what_a_short_trellis_loses(lgsim):

@@ -26,6 +26,7 @@ BIN_COUNT, FREQUENCY_COUNT = kernel.BIN_COUNT, kernel.FREQUENCY_COUNT
 STEP = 0.2
 SAMPLING_CELLS = 1 << 16
 MAGNITUDES = STEP * np.arange(BIN_COUNT)
+_LARGEST_SCALE = 1.1
 
 
 def entropy_of(magnitudes: Floats) -> Floats:
@@ -91,19 +92,27 @@ def gaussian_with(information: float) -> Floats:
     return gaussian(np.exp(log_mean))
 
 
-def from_histogram(llrs: Floats, counts: Floats) -> Floats:
-    """The density for a histogram of sign-corrected LLRs, with bin centres `llrs`.
+def from_histogram(counts: Floats, edges: Floats, mismatched: bool = False) -> Floats:
+    """The density for a histogram of sign-corrected LLRs.
 
-    The magnitudes give the shape with little noise. A mismatched detector overstates them, so if
-    the signs show less information beyond doubt, they are scaled down until the two agree.
+    The magnitudes give the shape with little noise, but their entropy is off to first order when
+    their scale is. So they are scaled until they agree with the signs: always for a `mismatched`
+    detector, and otherwise if the signs show less information beyond doubt.
     """
+    llrs = (edges[:-1] + edges[1:]) / 2
     weights, magnitudes = counts / counts.sum(), np.abs(llrs)
     excess = np.logaddexp(0, -llrs) / np.log(2) - entropy_of(magnitudes)
     standard_error = np.sqrt(weights @ excess**2 / counts.sum())
-    if weights @ excess <= 3 * standard_error:
+    if not mismatched and weights @ excess <= 3 * standard_error:
         return quantize(magnitudes, weights)
     wanted = min(weights @ (entropy_of(magnitudes) + excess), 1 - 1e-9)
-    scale = optimize.brentq(lambda s: weights @ entropy_of(s * magnitudes) - wanted, 0, 1)
+
+    def surplus(scale: float) -> float:
+        return float(weights @ entropy_of(scale * magnitudes) - wanted)
+
+    # A sample with hardly any wrong signs would have them grow without end.
+    capped = surplus(_LARGEST_SCALE) >= 0
+    scale = _LARGEST_SCALE if capped else optimize.brentq(surplus, 0, _LARGEST_SCALE)
     return quantize(scale * magnitudes, weights)
 
 
@@ -140,7 +149,7 @@ class Subchannel:
         weights, bounds = np.asarray(counts, float), np.asarray(edges, float)
         if weights.shape != (len(bounds) - 1,) or not weights.sum() > 0:
             raise InputError("expected one histogram with some counts, and one more edge than bins")
-        return cls(from_histogram((bounds[:-1] + bounds[1:]) / 2, weights)[None, None])
+        return cls(from_histogram(weights, bounds)[None, None])
 
     @property
     def blocks(self) -> int:

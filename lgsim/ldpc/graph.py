@@ -5,7 +5,8 @@ those only. The checks thus mix degrees as density evolution assumes. Spreading 
 than chance does, as a chain of degree-2 bits or plain edge growth would, costs up to 0.15 dB.
 
 A long code may be a cyclic lift, eight copies of a random base graph, for which the decoder moves
-eight beliefs with one instruction. The smaller base graph costs about 0.015 dB at length 1e5.
+eight beliefs with one instruction. Such graphs differ more from one another: at length 1e5, a poor
+one costs about half the spread of its waterfall.
 """
 
 import numpy as np

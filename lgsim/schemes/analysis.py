@@ -20,6 +20,7 @@ from lgsim.trellis.inner_search import Mapper
 _REFERENCE_BRANCHES = 800  # per section, for the detector that stands in for an untruncated one
 _PLENTY_OF_TURBO = 100  # from here on a threshold takes them as unlimited, like the decoder's
 _WATERFALL_STATES = 0.25  # of the first entropy; later states decide only the rare failures
+_TRIAL_BITS = 1_600_000
 _MOST_LEAVES = 1e-3  # of bits of degree 1, before the ensemble says nothing about the matrix
 
 
@@ -60,7 +61,7 @@ def analyze_code(
         start_db, curves.spread_db(code, start_db, matrix.sent_length), spread
     )
     link = Link(system.scheme, system.channel, system.receiver, {code: matrix}, options)
-    measured = waterfall.simulated(link, matrix.length, estimate, system.rng(4, code))
+    measured = waterfall.simulated(link, matrix.length, estimate, system.rng(4, code), _TRIAL_BITS)
     return CodeAnalysis(threshold_db, measured, entropies)
 
 

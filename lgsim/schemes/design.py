@@ -21,6 +21,7 @@ from lgsim.schemes.subchannels import RateCurves, System, matched_family, measur
 
 WORKING_FER = 1e-3  # where the waterfalls are lined up, and what it means that a rate works
 _LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.98
+_TRIAL_BITS = 800_000
 FEWEST_CHECKS = 6
 
 
@@ -149,18 +150,19 @@ class _Designer:
         return self._optimize(code, rate, None)[0]
 
     def build(self, code: int, rate: float, start: Draft, on_trial: bool) -> Draft:
-        """A graph of the refined ensemble. On trial it is lifted for speed, simulated, and
-        dropped."""
+        """A graph of the refined ensemble. On trial it is simulated, and dropped."""
         system, length = self.system, self.brief.length
         draft, estimate = self._optimize(code, rate, start)
         matrix = build_graph(
-            draft.ensemble, length, system.rng(2, code, on_trial), lift=on_trial or self.brief.lift
+            draft.ensemble, length, system.rng(2, code, on_trial), lift=self.brief.lift
         )
         if not on_trial:
             return Draft(draft.ensemble, draft.design_db, draft.working_db, matrix)
         options = LinkOptions(self.brief.iterations, source="coset")
         link = Link(system.scheme, system.channel, system.receiver, {code: matrix}, options)
-        # Scaling laws hold well for these ensembles, so a few lucky frames must not outvote them.
-        estimate = replace(estimate, stderr_db=estimate.spread_db / 2)
-        measured = waterfall.simulated(link, length, estimate, system.rng(3, code))
+        # Scaling laws hold well for these ensembles, and best without a detector in the loop, so a
+        # few lucky frames must not outvote them.
+        doubt = 0.5 if system.receiver.turbo_iterations else 0.1
+        estimate = replace(estimate, stderr_db=doubt * estimate.spread_db)
+        measured = waterfall.simulated(link, length, estimate, system.rng(3, code), _TRIAL_BITS)
         return Draft(draft.ensemble, draft.design_db, measured.at(WORKING_FER / self.count))

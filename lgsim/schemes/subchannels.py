@@ -149,9 +149,7 @@ def _densities(system: System, code: int, esn0_db: float, priors: Floats | None)
                 density.quantiles(shape).take(row) for shape, row in zip(shapes, cells, strict=True)
             ]
             counts[level] += histograms(seen.llrs(np.array(drawn) * signs(bits)), bits, _BINS)
-    edges = bin_edges(_BINS)
-    return np.asarray(
-        np.apply_along_axis(
-            lambda c: Subchannel.from_histogram(c, edges).densities[0, 0], 2, counts
-        )
+    edges, truncated = bin_edges(_BINS), system.receiver.taps < len(channel.taps)
+    return np.array(
+        [[density.from_histogram(plane, edges, truncated) for plane in level] for level in counts]
     )

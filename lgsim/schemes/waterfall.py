@@ -14,9 +14,8 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from lgsim.schemes.link import Link
 
-_SPREAD_FACTOR = 1.3  # simulated spreads over those of the scaling laws
+_OWN_SHARE = 0.8  # of the messages' spread; the rest is the channel's, which is counted apart
 _SHIFT_SPREADS = 1.5  # of the median above the threshold
-_TRIAL_BITS = 1_600_000
 _FEWEST_TRIALS, _MOST_TRIALS, _MOST_FRAMES = 4, 12, 40
 _STUCK = 1e-3  # a frame with more bit errors than this is in the waterfall, not the floor
 
@@ -38,22 +37,25 @@ def scaling_estimate(
     threshold_db: float, channel_spread_db: float, ensemble_spread_db: float
 ) -> Waterfall:
     """From the threshold, and from how much one frame varies: in the quality of the channel, and
-    in the decoder's messages. The first is well founded, so it bounds the second."""
-    spread = float(np.clip(ensemble_spread_db, channel_spread_db, 2 * channel_spread_db))
-    spread = max(_SPREAD_FACTOR * spread, 1e-3)
+    in the decoder's messages. The variances add. The first is well founded, so it bounds the
+    second."""
+    messages_db = np.clip(ensemble_spread_db, channel_spread_db, 2.5 * channel_spread_db)
+    spread = max(float(np.hypot(channel_spread_db, _OWN_SHARE * messages_db)), 1e-3)
     return Waterfall(threshold_db + _SHIFT_SPREADS * spread, spread, spread + 0.03)
 
 
-def simulated(link: Link, length: int, estimate: Waterfall, rng: np.random.Generator) -> Waterfall:
-    """The estimate after Bayesian updates with frames of the link's one code."""
+def simulated(
+    link: Link, length: int, estimate: Waterfall, rng: np.random.Generator, bits: int
+) -> Waterfall:
+    """The estimate after Bayesian updates with frames of the link's one code, `bits` in all."""
     offsets = np.sinh(np.linspace(-5, 5, 601))[:, None]
     medians = estimate.median_db + estimate.stderr_db * offsets
     log_spreads = np.linspace(-0.7, 0.9, 17)
     spreads = estimate.spread_db * np.exp(log_spreads)
     # Cauchy tails let a poor decoder or an odd matrix overrule the estimate.
     belief = -np.log1p(offsets**2) / 2 - log_spreads**2 / (2 * 0.2**2)
-    trials = int(np.clip(_TRIAL_BITS // length, _FEWEST_TRIALS, _MOST_TRIALS))
-    frames = int(np.clip(_TRIAL_BITS // (length * trials), 1, _MOST_FRAMES))
+    trials = int(np.clip(bits // length, _FEWEST_TRIALS, _MOST_TRIALS))
+    frames = int(np.clip(bits // (length * trials), 1, _MOST_FRAMES))
     for trial in range(trials):
         esn0_db = estimate.median_db + estimate.spread_db * (trial % 2) * (1 if frames > 1 else 0.5)
         failures = int(

@@ -149,8 +149,8 @@ class Codes(Model):
     """The decoder iterations to design for."""
     lift: bool | None = None
     """Whether graphs of 32,000 bits or more are eight copies of a base graph, which decode almost
-    twice as fast. By default they are, except designed ones below 250,000 bits, where it would
-    cost about 0.015 dB."""
+    twice as fast. By default they are, except designed ones below 250,000 bits, where the
+    base graph is so small that its luck shows."""
     samples: Annotated[Count, Field(ge=10_000, le=10**9)] | None = None
     """The LLRs behind each measured density; by default 20 per code bit, from 1e5 to 2e6."""
     given: Annotated[tuple[GivenCode, ...], Field(min_length=1), OneOrMore] | None = None
