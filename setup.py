@@ -11,7 +11,7 @@ SANITIZE = os.environ.get("LGSIM_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 
 HEADERS = sorted(str(path) for path in Path("ext").glob("*.h"))
-VECTOR_SOURCES = ["ext/kernels_baseline.c", "ext/kernels_avx2.c"]
+VECTOR_SOURCES = sorted(str(path) for path in Path("ext").glob("kernels_*.c"))
 VECTOR_MODULES = {"decoder", "detector"}
 
 

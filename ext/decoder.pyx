@@ -6,8 +6,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from kernels cimport (LIFT, LLR_CEILING, LLR_UNITS_PER_NAT, WIDEST_LAYER, Kernels, Layers, has_avx2,
-                      kernels_for)
+from kernels cimport (LIFT, LLR_CEILING, LLR_UNITS_PER_NAT, WIDEST_LAYER, Kernels, Layers,
+                      kernels_for, most_lanes)
 
 UNITS_PER_NAT = LLR_UNITS_PER_NAT
 CEILING = LLR_CEILING
@@ -15,8 +15,8 @@ CEILING = LLR_CEILING
 cdef int64_t EDGES_BETWEEN_SIGNALS = 50_000_000
 
 
-def supports_avx2():
-    return bool(has_avx2())
+def supported_lanes():
+    return most_lanes()
 
 
 cdef class Graph:
@@ -55,7 +55,7 @@ cdef class Graph:
         messages = _aligned(frames * (self.slots + LIFT)).reshape(frames, -1)
         return messages, np.zeros((frames, self.layers.length), np.int32)
 
-    def decode(self, const float[:, ::1] llrs, int budget, bint early_stop, bint avx2,
+    def decode(self, const float[:, ::1] llrs, int budget, bint early_stop, int lanes,
                uint8_t[:, ::1] decisions, int32_t[::1] iterations, uint8_t[::1] converged,
                float[:, ::1] extrinsic, int32_t[:, ::1] messages, int32_t[:, ::1] sums):
         """Run up to `budget` more iterations on each frame that has not converged.
@@ -83,7 +83,8 @@ cdef class Graph:
         cdef int32_t *beliefs = &work[0, 0]
         cdef int32_t *channel = &work[1, 0]
         cdef int32_t *state
-        cdef const Kernels *kernels = kernels_for(avx2)
+        # The kernels take two vectors at a time.
+        cdef const Kernels *kernels = kernels_for(min(lanes, 8 if self.layers.width % 32 else 16))
         cdef int64_t unchecked = 0
         cdef int spent
         with nogil:

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "denormals.h"
+#include "lifted.h"
 
 /* The doubt of a message is twice its error probability, 1 - tanh(|L|/2). Unlike the tanh it keeps
  * its precision for large L. A check combines two doubts u and v into u + v - u v. */
@@ -31,9 +32,8 @@ INLINE ptrdiff_t bit_at(const int32_t *bits, ptrdiff_t vector, int lane, const i
 
 INLINE vint read_beliefs(const int32_t *beliefs, const int32_t *bits, ptrdiff_t vector,
                          const int lifted) {
-#if LANES == LIFT
-    if (lifted)
-        return turn(*(const vint *)(beliefs + (bits[vector] & -LIFT)), splat_int(bits[vector]));
+#if GROUPS
+    if (lifted) return read_groups(beliefs, bits + vector * GROUPS);
 #endif
     /* Scalar loads beat the gather instruction on most processors that have one. */
 #define LOAD(lane) ((const aliased_float *)beliefs)[bit_at(bits, vector, lane, lifted)]
@@ -43,10 +43,9 @@ INLINE vint read_beliefs(const int32_t *beliefs, const int32_t *bits, ptrdiff_t 
 
 INLINE void add_to_beliefs(int32_t *beliefs, const int32_t *bits, ptrdiff_t vector,
                            const vint *change, const int lifted) {
-#if LANES == LIFT
+#if GROUPS
     if (lifted) {
-        *(vuint *)(beliefs + (bits[vector] & -LIFT)) +=
-            (vuint)turn(*change, -splat_int(bits[vector]));
+        add_to_groups(beliefs, bits + vector * GROUPS, *change);
         return;
     }
 #endif
@@ -122,8 +121,9 @@ INLINE void iterate_layers(const Layers *graph, const int32_t *read, int32_t *wr
                 for (int k = 0; k < 2; k++) {
                     signs[k] ^= incoming[i + k] =
                         read_beliefs(read, bits, i + k, lifted) - messages[i + k];
-                    if (lifted && LANES == LIFT) __builtin_prefetch(read + bits[i + k + ahead]);
-                    if (k) __builtin_prefetch(messages + i + ahead);
+                    for (int group = 0; lifted && group < GROUPS; group++)
+                        __builtin_prefetch(read + bits[(i + k + ahead) * GROUPS + group]);
+                    if (k || LANES == 16) __builtin_prefetch(messages + i + k + ahead);
                 }
             parity[column] = signs[0], parity[column + 1] = signs[1];
         }

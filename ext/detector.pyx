@@ -71,7 +71,7 @@ cdef class Tables:
         return <void *><uintptr_t>array.ctypes.data
 
     def detect(self, const float[::1] received, list priors, list llrs,
-               float[::1] log_likelihoods, float[:, ::1] posteriors, int64_t warm_up, bint avx2):
+               float[::1] log_likelihoods, float[:, ::1] posteriors, int64_t warm_up, int lanes):
         """Fill the outputs that are not None. `priors` and `llrs` hold an array or None per bit."""
         cdef Detection job = self.shape
         job.steps = received.shape[0] // job.samples
@@ -90,7 +90,8 @@ cdef class Tables:
                 raise ValueError("the posteriors have the wrong shape")
             job.posteriors = &posteriors[0, 0]
         job.backward = posteriors is not None or any(plane is not None for plane in llrs)
-        _run(&job, kernels_for(avx2), warm_up)
+        # More lanes would cut other windows, and results would differ between AVX2 and AVX-512.
+        _run(&job, kernels_for(min(lanes, 8)), warm_up)
 
 
 cdef uintptr_t _address(const float[::1] plane, int64_t steps) except? 0:

@@ -15,7 +15,7 @@
 /* A parity-check matrix cut into layers of `width` checks of one degree. */
 typedef struct {
     int32_t length;         /* bits; LIFT dummy bits follow them, and fill spare lanes */
-    int32_t layers, width;  /* width is a multiple of two vectors in every instruction set */
+    int32_t layers, width;  /* width is a multiple of two vectors */
     const int32_t *degrees; /* [layers] */
     const int32_t *bits;    /* per layer [degree][width]: the bit at each edge */
     /* If set, `bits` lists only every LIFT-th edge. The next ones follow it cyclically within its
@@ -81,14 +81,18 @@ typedef struct {
 
 extern const Kernels baseline_kernels;
 #if defined(__x86_64__)
-extern const Kernels avx2_kernels;
-static inline int has_avx2(void) {
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+extern const Kernels avx2_kernels, avx512_kernels;
+/* The lanes of the widest vectors that this processor has. */
+static inline int most_lanes(void) {
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return 4;
+    return __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") ? 16 : 8;
 }
-static inline const Kernels *kernels_for(int avx2) {
-    return avx2 && has_avx2() ? &avx2_kernels : &baseline_kernels;
+/* The widest kernels with at most this many lanes. */
+static inline const Kernels *kernels_for(int lanes) {
+    if (lanes > most_lanes()) lanes = most_lanes();
+    return lanes >= 16 ? &avx512_kernels : lanes >= 8 ? &avx2_kernels : &baseline_kernels;
 }
 #else
-static inline int has_avx2(void) { return 0; }
-static inline const Kernels *kernels_for(int avx2) { return (void)avx2, &baseline_kernels; }
+static inline int most_lanes(void) { return 4; }
+static inline const Kernels *kernels_for(int lanes) { return (void)lanes, &baseline_kernels; }
 #endif

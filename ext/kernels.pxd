@@ -43,5 +43,5 @@ cdef extern from "kernels.h" nogil:
         int (*satisfied)(const Layers *, const int32_t *) noexcept nogil
         float (*detect_windows)(const Detection *, int64_t, int64_t, int64_t, void *) noexcept nogil
 
-    int has_avx2()
-    const Kernels *kernels_for(int avx2)
+    int most_lanes()
+    const Kernels *kernels_for(int lanes)

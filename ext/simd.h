@@ -19,7 +19,11 @@ typedef float aliased_float __attribute__((may_alias));
 #define MANTISSA_MASK 0x007fffff
 #define ONE_BITS 0x3f800000
 
-#if LANES == 8
+#if LANES == 16
+#define EACH_LANE(f) \
+    f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7), f(8), f(9), f(10), f(11), f(12), f(13), \
+        f(14), f(15)
+#elif LANES == 8
 #define EACH_LANE(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
 #else
 #define EACH_LANE(f) f(0), f(1), f(2), f(3)
@@ -36,7 +40,17 @@ INLINE vfloat choose(vint mask, vfloat yes, vfloat no) {
 INLINE vfloat magnitude(vfloat x) { return (vfloat)((vint)x & INT32_MAX); }
 
 /* with_sign(x, sign) is x, negated in the lanes where `sign` is negative. */
-#if LANES == 8
+#if LANES == 16
+INLINE vfloat lesser(vfloat a, vfloat b) { return _mm512_min_ps(a, b); }
+INLINE vfloat greater(vfloat a, vfloat b) { return _mm512_max_ps(a, b); }
+INLINE vint lesser_int(vint a, vint b) { return (vint)_mm512_min_epi32((__m512i)a, (__m512i)b); }
+INLINE vint greater_int(vint a, vint b) { return (vint)_mm512_max_epi32((__m512i)a, (__m512i)b); }
+INLINE vint magnitude_int(vint x) { return (vint)_mm512_abs_epi32((__m512i)x); }
+INLINE vint with_sign(vint x, vint sign) {
+    return (vint)_mm512_mask_sub_epi32((__m512i)x, _mm512_movepi32_mask((__m512i)sign),
+                                       _mm512_setzero_si512(), (__m512i)x);
+}
+#elif LANES == 8
 INLINE vfloat lesser(vfloat a, vfloat b) { return _mm256_min_ps(a, b); }
 INLINE vfloat greater(vfloat a, vfloat b) { return _mm256_max_ps(a, b); }
 INLINE vint lesser_int(vint a, vint b) { return (vint)_mm256_min_epi32((__m256i)a, (__m256i)b); }
@@ -44,11 +58,6 @@ INLINE vint greater_int(vint a, vint b) { return (vint)_mm256_max_epi32((__m256i
 INLINE vint magnitude_int(vint x) { return (vint)_mm256_abs_epi32((__m256i)x); }
 INLINE vint with_sign(vint x, vint sign) {
     return (vint)_mm256_sign_epi32((__m256i)x, (__m256i)(sign | 1));
-}
-/* Lane i of the result is lane (i + by) mod 8 of x. */
-INLINE vint turn(vint x, vint by) {
-    return (vint)_mm256_permutevar8x32_epi32((__m256i)x,
-                                             (__m256i)(by + (vint){0, 1, 2, 3, 4, 5, 6, 7}));
 }
 #else
 INLINE vint with_sign(vint x, vint sign) { return (x ^ sign >> 31) - (sign >> 31); }

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from support import all_words
 
-from lgsim import InputError
+from lgsim import InputError, _ext
 from lgsim.ldpc import Decoder, Encoder, Ensemble, ParityChecks, build_graph
 from lgsim.ldpc.decoder import TurboDecoding
 
@@ -31,9 +32,10 @@ def random_tree(rng, checks):
     st.sampled_from(["layered", "flooding"]),
     st.booleans(),
     st.booleans(),
+    st.sampled_from([16, 32]),
 )
 def test_on_a_tree_the_posteriors_are_those_of_enumerating_the_code(
-    seed, checks, schedule, min_sum, lifted
+    seed, checks, schedule, min_sum, lifted, width
 ):
     rng = np.random.default_rng(seed)
     tree = random_tree(rng, checks)
@@ -51,7 +53,9 @@ def test_on_a_tree_the_posteriors_are_those_of_enumerating_the_code(
     matrix, llrs = ParityChecks.from_dense(dense), rng.normal(0, 3, dense.shape[1])
     assert matrix.is_lifted() == lifted
 
-    decoder = Decoder(matrix, schedule=schedule, rule="min-sum" if min_sum else "sum-product")
+    # Only long codes get the wide layers on which the AVX-512 kernel runs.
+    with mock.patch("lgsim.ldpc.decoder._layer_width", return_value=width):
+        decoder = Decoder(matrix, schedule=schedule, rule="min-sum" if min_sum else "sum-product")
     posteriors = llrs + decoder.decode(llrs, 6, soft=True, early_stop=False).extrinsic[0]
     combine = np.max if min_sum else logsumexp
     for bits in columns:
@@ -125,3 +129,15 @@ def test_a_long_lifted_code_decodes_random_codewords_half_a_decibel_above_its_th
     llrs = 2 * (1 - 2.0 * words + rng.normal(0, 0.83, words.shape)) / 0.83**2
     assert matrix.is_lifted()
     assert (Decoder(matrix).decode(llrs, 100).bits == words).all()
+
+
+@pytest.mark.skipif("avx512" not in _ext.instruction_sets(), reason="needs AVX-512")
+@pytest.mark.parametrize("kernel", ["avx512"], indirect=True)
+@pytest.mark.parametrize("length", [6000, 32000])
+@pytest.mark.parametrize("rule", [{}, {"rule": "min-sum", "scale": 0.8, "offset": 0.1}])
+def test_avx512_and_avx2_give_the_same_bits(rng, monkeypatch, length, rule):
+    decoder = Decoder(build_graph(REGULAR, length, rng), **rule)
+    llrs = rng.normal(2.4, 2.2, length)
+    wide = decoder.decode(llrs, 20, soft=True).extrinsic
+    monkeypatch.setenv("LGSIM_KERNEL", "avx2")
+    assert (decoder.decode(llrs, 20, soft=True).extrinsic == wide).all()

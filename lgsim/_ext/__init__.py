@@ -5,13 +5,15 @@ from functools import cache
 
 from lgsim.errors import InputError
 
+_LANES = {"avx512": 16, "avx2": 8, "baseline": 4}
+
 
 @cache
 def instruction_sets() -> tuple[str, ...]:
     """The instruction sets that this processor can run, fastest first."""
-    from lgsim._ext.decoder import supports_avx2
+    from lgsim._ext.decoder import supported_lanes
 
-    return ("avx2", "baseline") if supports_avx2() else ("baseline",)
+    return tuple(name for name, count in _LANES.items() if count <= supported_lanes())
 
 
 def instruction_set() -> str:
@@ -23,6 +25,6 @@ def instruction_set() -> str:
     return name
 
 
-def use_avx2() -> bool:
-    """The flag that the vector kernels take."""
-    return instruction_set() == "avx2"
+def lanes() -> int:
+    """How many floats a vector of that instruction set holds."""
+    return _LANES[instruction_set()]

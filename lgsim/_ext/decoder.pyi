@@ -3,7 +3,7 @@ from lgsim.arrays import Bits, Integers, Samples
 UNITS_PER_NAT: float
 CEILING: int
 
-def supports_avx2() -> bool: ...
+def supported_lanes() -> int: ...
 
 class Graph:
     slots: int
@@ -26,7 +26,7 @@ class Graph:
         llrs: Samples,
         budget: int,
         early_stop: bool,
-        avx2: bool,
+        lanes: int,
         decisions: Bits,
         iterations: Integers,
         converged: Bits,

@@ -12,5 +12,5 @@ class Tables:
         log_likelihoods: Samples | None,
         posteriors: Samples | None,
         warm_up: int,
-        avx2: bool,
+        lanes: int,
     ) -> None: ...

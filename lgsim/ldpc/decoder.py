@@ -104,7 +104,7 @@ class Decoder:
         if iterations < 0:
             raise InputError("the number of iterations must not be negative")
         outputs = into.bits, into.iterations, into.converged.view(np.uint8), into.extrinsic
-        self._graph.decode(llrs, iterations, early_stop, _ext.use_avx2(), *outputs, *state)
+        self._graph.decode(llrs, iterations, early_stop, _ext.lanes(), *outputs, *state)
 
 
 class TurboDecoding:

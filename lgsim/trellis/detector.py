@@ -110,7 +110,7 @@ class Detector:
             result.log_likelihoods,
             result.posteriors,
             self._warm_up,
-            _ext.use_avx2(),
+            _ext.lanes(),
         )
         return result
 
