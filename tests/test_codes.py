@@ -175,3 +175,14 @@ def test_refining_a_design_of_another_rate_is_as_good_as_starting_afresh(start_r
     )
     assert max(refined.ensemble.variable) == max(fresh.ensemble.variable) != max(start.variable)
     assert refined.snr_db == pytest.approx(fresh.snr_db, abs=0.05)
+
+
+def test_many_degree_two_bits_branch_less_than_in_a_random_graph(rng):
+    ensemble = Ensemble({2: 0.4, 7: 0.6}, {20: 1})
+    matrix = build_graph(ensemble, 30_000, rng)
+    counts = matrix.to_sparse()[:, matrix.bit_degrees == 2].sum(axis=1)
+    paths = counts * (counts - 1)
+    # By chance alone a check's count is binomial, with λ₂ = 0.16.
+    by_chance, stderr = 20 * 19 * 0.16**2, paths.std() / np.sqrt(matrix.checks)
+    assert paths.mean() < by_chance - 4 * stderr
+    assert set(matrix.check_degrees) == {20}

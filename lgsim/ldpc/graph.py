@@ -27,6 +27,7 @@ _BUSY_DEGREE, _MOST_CROWDED = 12, 0.25
 _FULLY_SEARCHED_BITS = 12_500
 _SPARE_SOCKETS = 64  # so that the last bits of a degree still have a choice
 _SHORTEST_LIFTED = 32_000  # below this, counts in steps of eight would be too coarse
+_MOVED_SOCKETS = 0.015  # of those for degree-2 bits
 _ATTEMPTS = 20
 
 
@@ -96,12 +97,34 @@ def _lifted(
     return ParityChecks(length, rows.indptr, turned(rows.indices, turns))
 
 
+def _relieve_crowded_checks(sockets: Integers, taken: int) -> None:
+    """Trade a few of the first `taken` sockets, which are for the degree-2 bits, from the checks
+    that have the most of them to those that have the fewest.
+
+    The cycles of these bits are codewords, and most run through the crowded checks. Near the
+    stability limit this lowers the floor severalfold, for about 0.01 dB.
+    """
+    order = np.argsort(sockets, kind="stable")
+    ranks = np.empty_like(sockets)  # how many earlier sockets are of the same check
+    ranks[order] = np.arange(len(sockets)) - np.searchsorted(sockets[order], sockets[order])
+    count = min(int(_MOVED_SOCKETS * taken), len(sockets) - taken)
+    leaving = np.argsort(-ranks[:taken], kind="stable")[:count]
+    entering = taken + np.argsort(ranks[taken:], kind="stable")[:count]
+    useful = ranks[leaving] > ranks[entering]
+    leaving, entering = leaving[useful], entering[useful]
+    sockets[leaving], sockets[entering] = sockets[entering], sockets[leaving]
+
+
 def _grow(
     degrees: Integers, check_degrees: Integers, copies: int, rng: np.random.Generator
 ) -> Integers | None:
     """The socket at each edge of the bits, which have `degrees`; None after a dead end."""
     checks = len(check_degrees)
     sockets = rng.permutation(np.repeat(np.arange(checks, dtype=np.int32) * copies, check_degrees))
+    pairs = int(np.count_nonzero(degrees == 2))
+    # Fewer pairs make few cycles, and among spread check degrees the crowding is by design.
+    if pairs > checks and np.ptp(check_degrees) <= 2:
+        _relieve_crowded_checks(sockets, 2 * pairs)
     builder = Builder(degrees, sockets, checks, copies.bit_length() - 1, int(rng.integers(1 << 63)))
     starts = np.flatnonzero(np.diff(degrees, prepend=0))
     # The share of all checks that one edge rules out, if it ends in the largest check.

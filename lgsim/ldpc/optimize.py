@@ -249,7 +249,7 @@ def _degree_two_rows(
 def _pairs_per_check(checks: float, bhattacharyya: float) -> float:
     """How many degree-2 bits each check can take before their cycles make an error floor.
 
-    Up to one per check they form a chain. Beyond that, paths branch b = 2·ratio − 1 ways, the
+    Up to one per check they need no cycle. Beyond that, paths branch b ≥ 2·ratio − 1 ways, the
     graph's girth g is near log_b(checks), and about (b·B)^g / (2g·(1 − b·B)) frames fail.
     """
     ratios = np.arange(1.05, 6, 0.05)
