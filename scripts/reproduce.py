@@ -35,7 +35,11 @@ def figure(lab: Lab, name: str) -> str:
     stem, kind, files = FIGURES[name]
     target = PAGE.parent / "figures" / f"{stem}.png"
     sources = [lab.folder / f"{file}.h5" for file in files]
-    lab.lgsim("plot", *sources, "-k", kind, "-o", target, *(f"--label={x}" for x in files.values()))
+    if missing := [source.name for source in sources if not source.exists()]:
+        print(f"\n{target.name} stays as it is: it needs {', '.join(missing)} from another case.")
+    else:
+        labels = (f"--label={label}" for label in files.values())
+        lab.lgsim("plot", *sources, "-k", kind, "-o", target, *labels)
     return f"![The `{kind}` plot of this case](figures/{target.name})"
 
 

@@ -20,6 +20,7 @@ from lgsim.ldpc import (
     threshold,
 )
 from lgsim.ldpc.ensemble import mean_degree
+from lgsim.ldpc.evolution import entropy_trajectory
 
 IRREGULAR = Ensemble.from_edges(
     {2: 0.27684, 3: 0.28342, 9: 0.43974}, {6: 0.01568, 7: 0.85244, 8: 0.13188}
@@ -165,6 +166,20 @@ def test_optimised_degrees_beat_the_published_ones_and_suit_their_length():
     assert max(limited.variable) == 9
     assert mean_degree(limited.variable) < mean_degree(long.variable)
     assert 10 ** (-threshold(limited, Subchannel.bpsk) / 20) == pytest.approx(0.954, abs=0.002)
+
+
+def test_a_long_design_buys_a_quick_start_for_almost_nothing(monkeypatch):
+    designed = optimize_ensemble(Subchannel.bpsk, 0.25, 10**5).ensemble
+    monkeypatch.setattr("lgsim.ldpc.margins._MOST_EXTRA_MARGINS", 0)
+    plain = optimize_ensemble(Subchannel.bpsk, 0.25, 10**5).ensemble
+    snr_db = threshold(plain, Subchannel.bpsk, guess_db=-3.7)
+
+    def slowest_early_step(ensemble):
+        entropies = entropy_trajectory(ensemble, Subchannel.bpsk(snr_db + 0.15))
+        return -np.diff(entropies[entropies > 0.8 * entropies[0]]).max()
+
+    assert slowest_early_step(designed) > 1.3 * slowest_early_step(plain)
+    assert threshold(designed, Subchannel.bpsk, guess_db=snr_db) < snr_db + 0.03
 
 
 @pytest.mark.parametrize("start_rate", [0.465, 0.8])

@@ -15,6 +15,7 @@ from lgsim.ldpc.evolution import EdgeDegrees, Family
 _DEVIATIONS = 1.75  # z
 # The last few errors are the graph's business, so z·σ is capped at this / length^¼ of the entropy.
 _LARGEST_MARGIN = 1.45
+_DEGREES_PER_EXTRA_MARGIN, _MOST_EXTRA_MARGINS, _FADING = 50, 2.5, 5
 _STATES = 60
 _NUDGE_DB = 1e-3
 
@@ -75,6 +76,17 @@ def fluctuation(
     margin = np.minimum(wanted, _LARGEST_MARGIN / length**0.25 * before)
     relative = variances / total[:, None, None] + 1 / (degrees.bit_degrees * bits_per_edge)
     return margin, relative * (margin / 2)[:, None, None]
+
+
+def start_weights(top_degree: int, before: Floats) -> Floats:
+    """[states]: factors on z·σ that give the first states more room.
+
+    Decoding starts with the few bits of the top degree. They share many checks, so they fluctuate
+    together by more than σ says, and a higher SNR helps them little: a frame that stalls there is
+    lost whole, far above the waterfall. Room at the start costs the later states almost nothing.
+    """
+    extra = min(top_degree / _DEGREES_PER_EXTRA_MARGIN, _MOST_EXTRA_MARGINS)
+    return np.asarray(1 + extra * (before / before[0]) ** _FADING)
 
 
 def spread_db(

@@ -27,7 +27,7 @@ from lgsim.ldpc.ensemble import (
     nodes_from_edges,
 )
 from lgsim.ldpc.evolution import EdgeDegrees, Family, final_bhattacharyyas
-from lgsim.ldpc.margins import Step, fluctuation, representative
+from lgsim.ldpc.margins import Step, fluctuation, representative, start_weights
 
 _INSTABILITY = 0.95
 # Spread check degrees gather the degree-2 bits, and their cycles, in the large checks.
@@ -190,6 +190,9 @@ def _progress_rows(
     by_bits, after = step.entropies(channel), step.entropy(channel)
     before = states @ density.ENTROPIES
     margin, margin_slopes = fluctuation(degrees, by_bits, before, goal.length)
+    if not channel.iterative:  # with a detector in the loop, checks of low degree make the start
+        weights = start_weights(goal.bit_degrees[-1], before)
+        margin, margin_slopes = margin * weights, margin_slopes * weights[:, None, None]
 
     # Through the detector, each degree also acts by what its bits feed back.
     feedback, nodes = step.feedback_entropies(), degrees.bit_nodes.sum(axis=0)
