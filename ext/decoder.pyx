@@ -4,6 +4,7 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memset
 
 from kernels cimport (LIFT, LLR_CEILING, LLR_UNITS_PER_NAT, WIDEST_LAYER, Kernels, Layers,
@@ -55,11 +56,13 @@ cdef class Graph:
         messages = _aligned(frames * (self.slots + LIFT)).reshape(frames, -1)
         return messages, np.zeros((frames, self.layers.length), np.int32)
 
-    def decode(self, const float[:, ::1] llrs, int budget, bint early_stop, int lanes,
-               uint8_t[:, ::1] decisions, int32_t[::1] iterations, uint8_t[::1] converged,
-               float[:, ::1] extrinsic, int32_t[:, ::1] messages, int32_t[:, ::1] sums):
+    def decode(self, const float[:, ::1] llrs, int budget, bint early_stop, int patience,
+               int lanes, uint8_t[:, ::1] decisions, int32_t[::1] iterations,
+               uint8_t[::1] converged, float[:, ::1] extrinsic, int32_t[:, ::1] messages,
+               int32_t[:, ::1] sums):
         """Run up to `budget` more iterations on each frame that has not converged.
 
+        A `patience` above 0 gives a frame up when that many iterations add no confidence.
         `extrinsic` may be None. `messages` [frames, slots + LIFT] and `sums` [frames, length]
         carry the frames' state between calls; with None, each frame starts afresh.
         """
@@ -85,7 +88,7 @@ cdef class Graph:
         cdef int32_t *state
         # The kernels take two vectors at a time.
         cdef const Kernels *kernels = kernels_for(min(lanes, 8 if self.layers.width % 32 else 16))
-        cdef int64_t unchecked = 0
+        cdef int64_t unchecked = 0, confidence, earlier
         cdef int spent
         with nogil:
             for frame in range(frames):
@@ -96,11 +99,17 @@ cdef class Graph:
                     memset(state, 0, self.slots * sizeof(int32_t))
                 _quantize(&llrs[frame, 0], channel, length)
                 self._load(channel, &sums[frame, 0] if resuming else NULL, beliefs)
+                confidence = -1
                 for spent in range(budget + 1):
                     if early_stop or spent == budget:
                         converged[frame] = kernels.satisfied(&self.layers, beliefs)
                     if converged[frame] or spent == budget:
                         break
+                    if patience > 0 and spent % patience == 0:
+                        earlier, confidence = confidence, _confidence(beliefs, length)
+                        if confidence <= earlier:
+                            converged[frame] = kernels.satisfied(&self.layers, beliefs)
+                            break
                     if self.flooding:
                         memcpy(&work[2, 0], beliefs, (length + LIFT) * sizeof(int32_t))
                     kernels.iterate(&self.layers, &work[2, 0] if self.flooding else beliefs,
@@ -143,6 +152,14 @@ cdef void _quantize(const float *llrs, int32_t *channel, Py_ssize_t length) noex
         value = llrs[bit] * <float>LLR_UNITS_PER_NAT
         value = value if value < ceiling else ceiling
         channel[bit] = <int32_t>(value if value > -ceiling else -ceiling)
+
+
+cdef int64_t _confidence(const int32_t *beliefs, Py_ssize_t length) noexcept nogil:
+    cdef Py_ssize_t bit
+    cdef int64_t total = 0
+    for bit in range(length):
+        total += llabs(beliefs[bit])
+    return total
 
 
 def _require(array, *shape):

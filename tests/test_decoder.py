@@ -131,6 +131,19 @@ def test_a_long_lifted_code_decodes_random_codewords_half_a_decibel_above_its_th
     assert (Decoder(matrix).decode(llrs, 100).bits == words).all()
 
 
+def test_patience_gives_up_only_the_frames_that_do_not_decode(rng):
+    decoder = Decoder(build_graph(REGULAR, 32000, rng))
+    sigmas = np.array([[0.85], [0.92], [0.85]])  # on both sides of the threshold, 0.881
+    llrs = 2 * (1 + sigmas * rng.normal(size=(3, 32000))) / sigmas**2
+    patient, hasty = decoder.decode(llrs, 300), decoder.decode(llrs, 300, patience=5)
+    assert patient.converged.tolist() == hasty.converged.tolist() == [True, False, True]
+    assert (hasty.iterations[::2] == patient.iterations[::2]).all()
+    assert hasty.iterations.min() > 5  # so every frame was looked at
+    assert hasty.iterations[1] < patient.iterations[1] / 2
+    with pytest.raises(InputError, match="patience"):
+        decoder.decode(llrs, 300, patience=0)
+
+
 @pytest.mark.skipif("avx512" not in _ext.instruction_sets(), reason="needs AVX-512")
 @pytest.mark.parametrize("kernel", ["avx512"], indirect=True)
 @pytest.mark.parametrize("length", [6000, 32000])

@@ -26,6 +26,7 @@ class Graph:
         llrs: Samples,
         budget: int,
         early_stop: bool,
+        patience: int,
         lanes: int,
         decisions: Bits,
         iterations: Integers,

@@ -14,6 +14,7 @@ from lgsim.experiment.runner import Shard
 from lgsim.experiment.setting import Setting
 from lgsim.experiment.workers import Cluster, Threads
 from lgsim.schemes.scheme import Scheme
+from lgsim.schemes.subchannels import System
 
 
 class Reporter:
@@ -119,6 +120,16 @@ class Experiment:
     def scheme(self) -> Scheme:
         """The scheme with the choices of the `scheme` stage."""
         return self.setting.spec.scheme.build(self.results["scheme"].summary)
+
+    @cached_property
+    def system(self) -> System:
+        """The scheme on its channel, as design and analysis measure it."""
+        setting, codes = self.setting, self.setting.spec.codes
+        length = setting.code_length(len(self.scheme.groups[0]))
+        # The thresholds of given distributions are figures of their own, whatever the length.
+        least = 1_000_000 if codes.given else 100_000
+        samples = codes.samples or min(max(20 * length, least), 2_000_000)
+        return System(self.scheme, setting.channel, setting.receiver, samples, setting.spec.seed)
 
     def key(self, name: str) -> str:
         """The hash of a stage's inputs. The stages that it needs must have their results."""

@@ -64,16 +64,25 @@ class Decoder:
         )
 
     def decode(
-        self, llrs: ArrayLike, iterations: int, *, soft: bool = False, early_stop: bool = True
+        self,
+        llrs: ArrayLike,
+        iterations: int,
+        *,
+        soft: bool = False,
+        early_stop: bool = True,
+        patience: int | None = None,
     ) -> Decoded:
         """Decode [frames, length] LLRs, or one frame; the result always has the frame axis.
 
         Each frame stops at its first codeword, unless `early_stop` is off. `soft` asks for the
-        extrinsic LLRs too.
+        extrinsic LLRs too. With `patience`, a frame is given up when a stretch of that many
+        iterations does not raise Σ|LLR|; a few such frames would have decoded later.
         """
+        if patience is not None and patience < 1:
+            raise InputError("patience must be at least one iteration")
         checked = self._checked(llrs)
         result = self._blank(len(checked), soft)
-        self._run(checked, iterations, early_stop, result, (None, None))
+        self._run(checked, iterations, early_stop, result, (None, None), patience or 0)
         return result
 
     def _checked(self, llrs: ArrayLike) -> Samples:
@@ -100,11 +109,12 @@ class Decoder:
         early_stop: bool,
         into: Decoded,
         state: tuple[Integers | None, Integers | None],
+        patience: int = 0,
     ) -> None:
         if iterations < 0:
             raise InputError("the number of iterations must not be negative")
         outputs = into.bits, into.iterations, into.converged.view(np.uint8), into.extrinsic
-        self._graph.decode(llrs, iterations, early_stop, _ext.lanes(), *outputs, *state)
+        self._graph.decode(llrs, iterations, early_stop, patience, _ext.lanes(), *outputs, *state)
 
 
 class TurboDecoding:

@@ -11,10 +11,10 @@ from lgsim.ldpc import Ensemble, ParityChecks, threshold
 from lgsim.ldpc.evolution import Family, entropy_trajectory
 from lgsim.ldpc.margins import spread_db
 from lgsim.schemes import waterfall
-from lgsim.schemes.link import Link, LinkOptions
+from lgsim.schemes.link import LinkOptions
 from lgsim.schemes.rates import RateMeter, rates_from
 from lgsim.schemes.scheme import Receiver
-from lgsim.schemes.subchannels import RateCurves, System, matched_family, measured_family
+from lgsim.schemes.subchannels import System, matched_family
 from lgsim.trellis.inner_search import Mapper
 
 _REFERENCE_BRANCHES = 800  # per section, for the detector that stands in for an untruncated one
@@ -34,16 +34,11 @@ class CodeAnalysis:
 
 
 def analyze_code(
-    system: System,
-    curves: RateCurves,
-    code: int,
-    matrix: ParityChecks,
-    ensemble: Ensemble | None,
-    options: LinkOptions,
+    system: System, code: int, matrix: ParityChecks, ensemble: Ensemble | None, options: LinkOptions
 ) -> CodeAnalysis:
     """The threshold of the ensemble, and the waterfall of the matrix with the earlier codes
     known."""
-    rate = 1 - matrix.checks / matrix.length
+    rate, curves = 1 - matrix.checks / matrix.length, system.curves
     limit_db = curves.where(
         lambda rates: bool(rates[code] >= rate * matrix.length / matrix.sent_length)
     )
@@ -60,7 +55,7 @@ def analyze_code(
     estimate = waterfall.scaling_estimate(
         start_db, curves.spread_db(code, start_db, matrix.sent_length), spread
     )
-    link = Link(system.scheme, system.channel, system.receiver, {code: matrix}, options)
+    link = waterfall.trial_link(system, code, matrix, options)
     measured = waterfall.simulated(link, matrix.length, estimate, system.rng(4, code), _TRIAL_BITS)
     return CodeAnalysis(threshold_db, measured, entropies)
 
@@ -70,7 +65,7 @@ def _threshold(
 ) -> tuple[float | None, Family]:
     if system.receiver.turbo_iterations >= _PLENTY_OF_TURBO:
         system = replace(system, receiver=replace(system.receiver, turbo_iterations=10**9))
-    family = measured_family(system, code)
+    family = system.families[code]
     found = threshold(ensemble, family, guess_db=guess_db)
     if found is not None and system.receiver.turbo_iterations:
         family = matched_family(system, code, family, ensemble, found + 0.01)

@@ -16,8 +16,8 @@ from lgsim.ldpc import Ensemble, ParityChecks, build_graph, optimize_ensemble, t
 from lgsim.ldpc.graph import lifting
 from lgsim.ldpc.margins import spread_db
 from lgsim.schemes import waterfall
-from lgsim.schemes.link import Link, LinkOptions
-from lgsim.schemes.subchannels import RateCurves, System, matched_family, measured_family
+from lgsim.schemes.link import LinkOptions
+from lgsim.schemes.subchannels import System, matched_family
 
 WORKING_FER = 1e-3  # where the waterfalls are lined up, and what it means that a rate works
 _LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.98
@@ -72,8 +72,7 @@ class _Designer:
     def __init__(self, system: System, brief: Brief) -> None:
         self.system, self.brief = system, brief
         self.count = len(system.scheme.groups)
-        self.curves = RateCurves(system)
-        self.families = [measured_family(system, code) for code in range(self.count)]
+        self.curves = system.curves
 
     def _guessed_gaps(self, rates: Floats) -> Floats:
         return np.asarray(np.sqrt(rates * (1 - rates)) * (0.015 + 10 / np.sqrt(self.brief.length)))
@@ -120,7 +119,7 @@ class _Designer:
     def _optimize(
         self, code: int, rate: float, start: Draft | None
     ) -> tuple[Draft, waterfall.Waterfall]:
-        brief, family = self.brief, self.families[code]
+        brief, family = self.brief, self.system.families[code]
         if start:
             family = matched_family(self.system, code, family, start.ensemble, start.design_db)
         needed = rate + self._guessed_gaps(np.array(rate)) / 3
@@ -158,8 +157,7 @@ class _Designer:
         )
         if not on_trial:
             return Draft(draft.ensemble, draft.design_db, draft.working_db, matrix)
-        options = LinkOptions(self.brief.iterations, source="coset")
-        link = Link(system.scheme, system.channel, system.receiver, {code: matrix}, options)
+        link = waterfall.trial_link(system, code, matrix, LinkOptions(self.brief.iterations))
         # Scaling laws hold well for these ensembles, and best without a detector in the loop, so a
         # few lucky frames must not outvote them.
         doubt = 0.5 if system.receiver.turbo_iterations else 0.1

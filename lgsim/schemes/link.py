@@ -31,6 +31,7 @@ class LinkOptions:
     offset: float = 0.0
     side_information: Literal["decoded", "perfect"] = "decoded"
     source: Literal["encoder", "coset"] = "encoder"
+    patience: int | None = None  # as in `Decoder.decode`, and only without turbo iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +194,8 @@ class Link:
         total = self.options.iterations
         passes = min(self.receiver.turbo_iterations + 1, total)
         if passes <= 1:
-            return component.decoder.decode(flipped(component.collect(llrs)), total)
+            words = flipped(component.collect(llrs))
+            return component.decoder.decode(words, total, patience=self.options.patience)
         turbo = TurboDecoding(component.decoder, component.inside(llrs).shape[1])
         priors = np.zeros_like(llrs)
         for index in range(passes):

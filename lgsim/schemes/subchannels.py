@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from math import floor
 
 import numpy as np
@@ -36,6 +36,16 @@ class System:
     def rng(self, *key: int) -> np.random.Generator:
         """The stream with this key. The same key at every Es/N0 makes measured curves smooth."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(0xDE516, *key)))
+
+    @cached_property
+    def curves(self) -> "RateCurves":
+        """The subchannels' rates. Design and analysis share what has been measured."""
+        return RateCurves(self)
+
+    @cached_property
+    def families(self) -> list[Family]:
+        """Each code's `measured_family`, likewise shared."""
+        return [measured_family(self, code) for code in range(len(self.scheme.groups))]
 
 
 def _interpolated(measure: Callable[[float], Floats], grid_db: float) -> Callable[[float], Floats]:

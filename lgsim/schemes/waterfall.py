@@ -6,18 +6,23 @@ each placed where it tells most, correct them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from lgsim.schemes.link import Link
+from lgsim.ldpc import ParityChecks
+from lgsim.schemes.link import Link, LinkOptions
+from lgsim.schemes.subchannels import System
 
 _OWN_SHARE = 0.8  # of the messages' spread; the rest is the channel's, which is counted apart
 _SHIFT_SPREADS = 1.5  # of the median above the threshold
 _FEWEST_TRIALS, _MOST_TRIALS, _MOST_FRAMES = 4, 12, 40
 _STUCK = 1e-3  # a frame with more bit errors than this is in the waterfall, not the floor
+# A long frame that has stalled stays so, and would take most of the time. Short ones swing, and
+# often decode late, so their patience grows as this / length.
+_LEAST_PATIENCE, _PATIENCE_BITS = 50, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,17 @@ def scaling_estimate(
     return Waterfall(threshold_db + _SHIFT_SPREADS * spread, spread, spread + 0.03)
 
 
+def trial_link(system: System, code: int, matrix: ParityChecks, options: LinkOptions) -> Link:
+    """A link with this code alone and the earlier ones known, which gives up stalled frames."""
+    patience = max(_LEAST_PATIENCE, _PATIENCE_BITS // matrix.length)
+    options = replace(options, source="coset", patience=patience)
+    return Link(system.scheme, system.channel, system.receiver, {code: matrix}, options)
+
+
 def simulated(
     link: Link, length: int, estimate: Waterfall, rng: np.random.Generator, bits: int
 ) -> Waterfall:
-    """The estimate after Bayesian updates with frames of the link's one code, `bits` in all."""
+    """The estimate after Bayesian updates with frames of a `trial_link`, `bits` in all."""
     offsets = np.sinh(np.linspace(-5, 5, 601))[:, None]
     medians = estimate.median_db + estimate.stderr_db * offsets
     log_spreads = np.linspace(-0.7, 0.9, 17)

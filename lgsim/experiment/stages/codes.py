@@ -19,23 +19,11 @@ from lgsim.ldpc.ensemble import Distribution, mean_degree
 from lgsim.ldpc.graph import base_degrees
 from lgsim.schemes.design import FEWEST_CHECKS, Brief, Draft, design_codes
 from lgsim.schemes.scheme import Scheme
-from lgsim.schemes.subchannels import System
 from lgsim.signals import raise_if_stopped
 
 _DESIGNED_EDGES_PER_BIT = 7
 _BYTES_PER_EDGE, _BYTES_PER_BIT = 40, 100  # at the peak of building and simulating
 _SHORTEST_DESIGN = 24
-
-
-def system_of(experiment: Experiment) -> System:
-    """The scheme on its channel, as design and analysis measure it."""
-    setting, scheme = experiment.setting, experiment.scheme
-    length, codes = setting.code_length(len(scheme.groups[0])), setting.spec.codes
-    # The thresholds of given distributions are figures of their own, whatever the length.
-    samples = codes.samples or int(
-        np.clip(20 * length, 1_000_000 if codes.given else 100_000, 2_000_000)
-    )
-    return System(scheme, setting.channel, setting.receiver, samples, setting.spec.seed)
 
 
 def stored_matrices(result: Result) -> list[ParityChecks]:
@@ -101,7 +89,7 @@ class CodesStage(Stage):
                 brief = Brief(
                     length, rate, esn0_db, codes.max_degree, codes.iterations, setting.lifts(length)
                 )
-                matrices = design_codes(system_of(experiment), brief, rounds.run)
+                matrices = design_codes(experiment.system, brief, rounds.run)
         return Result(
             {"digest": _digest(matrices)}, {"matrices": [dict(vars(matrix)) for matrix in matrices]}
         )

@@ -5,13 +5,13 @@ from typing import Any
 from lgsim.experiment.experiment import Experiment, Stage
 from lgsim.experiment.results import Result
 from lgsim.experiment.setting import Setting
-from lgsim.experiment.stages.codes import stored_matrices, system_of
+from lgsim.experiment.stages.codes import stored_matrices
 from lgsim.experiment.stages.scheme import system_inputs
 from lgsim.ldpc import Ensemble, ParityChecks
 from lgsim.ldpc.ensemble import Distribution
 from lgsim.schemes import analysis
 from lgsim.schemes.link import LinkOptions
-from lgsim.schemes.subchannels import RateCurves, System
+from lgsim.schemes.subchannels import System
 from lgsim.schemes.waterfall import system_point
 
 _HEADLINE_FER = 0.1
@@ -45,9 +45,9 @@ class DesignStage(Stage):
         )
 
     def compute(self, experiment: Experiment, stored: Result | None) -> Result:
-        setting, system = experiment.setting, system_of(experiment)
-        matrices, curves = stored_matrices(experiment.results["codes"]), RateCurves(system)
-        options = LinkOptions(**setting.spec.decoder.model_dump(), source="coset")
+        setting, system = experiment.setting, experiment.system
+        matrices = stored_matrices(experiment.results["codes"])
+        options = LinkOptions(**setting.spec.decoder.model_dump())
         ensembles = [
             _ensemble(setting, system, code, matrix) for code, matrix in enumerate(matrices)
         ]
@@ -56,9 +56,7 @@ class DesignStage(Stage):
         rate = sum(payload.data_bits for payload in payloads) / (steps * system.scheme.period)
 
         def analyze(code: int) -> analysis.CodeAnalysis:
-            return analysis.analyze_code(
-                system, curves, code, matrices[code], ensembles[code], options
-            )
+            return analysis.analyze_code(system, code, matrices[code], ensembles[code], options)
 
         found = experiment.threads.map(analyze, range(len(matrices)))
         codes = [
