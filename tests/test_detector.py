@@ -134,14 +134,10 @@ def test_no_snr_outlier_or_wrong_prior_leaves_anything_infinite(variance, rng):
 
 
 def test_shortening_changes_no_llr_where_the_target_is_long_enough(rng):
-    channel, points = (
-        DiscreteChannel.from_taps([1, 0.8, -0.3], 3),
-        np.array([3, 1, -1, -3]) / 5**0.5,
-    )
-    received, shortening = (
-        channel.transmit(rng.choice(points, 400), rng),
-        shorten(channel, 3, power=0.7),
-    )
+    channel = DiscreteChannel.from_taps([1, 0.8, -0.3], 3)
+    points = np.array([3, 1, -1, -3]) / 5**0.5
+    received = channel.transmit(rng.choice(points, 400), rng)
+    shortening = shorten(channel, 3, power=0.7)
     plain = Detector(isi_trellis(channel.taps, [points]), channel.noise_variance).detect(received)
     trellis = isi_trellis(
         shortening.target, [points], [shortening.weights(points, np.full(4, 0.25))]

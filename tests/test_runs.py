@@ -205,11 +205,9 @@ def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same_counts(spec, mom
 
     process, began = start("reference.h5"), time.monotonic()
     process.join()
-    duration, reference, partial = (
-        time.monotonic() - began,
-        experiment.read_results("reference.h5"),
-        0,
-    )
+    duration = time.monotonic() - began
+    reference = experiment.read_results("reference.h5")
+    partial = 0
     for index, moment in enumerate(moments):
         for _ in range(2 if index % 5 == 0 else 1):
             process = start(f"{index}.h5")

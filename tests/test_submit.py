@@ -35,10 +35,8 @@ def calls(lgsim, tmp_path, monkeypatch):
 
 def test_the_scripts_run_to_a_merged_result_and_only_what_is_left_is_submitted_again(lgsim, calls):
     results = Path('it\'s a "$(touch oops)" %j\n#SBATCH --x.h5')
-    folder, arguments = (
-        results.with_suffix(".slurm"),
-        ["spec.yaml", *QUICK, "--shards=2", "-o", results],
-    )
+    folder = results.with_suffix(".slurm")
+    arguments = ["spec.yaml", *QUICK, "--shards=2", "-o", results]
 
     def run(script, task=0):
         subprocess.run(

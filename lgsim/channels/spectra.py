@@ -47,10 +47,8 @@ class Spectrum:
         cls, numerator: ArrayLike, denominator: ArrayLike, max_frequency: float | None = None
     ) -> Self:
         """G(s) as polynomials in s, highest power first; frequencies in Hz."""
-        top, bottom = (
-            _coefficients(numerator, "numerator"),
-            _coefficients(denominator, "denominator"),
-        )
+        top = _coefficients(numerator, "numerator")
+        bottom = _coefficients(denominator, "denominator")
         zeros, poles = np.roots(top) / (2 * np.pi), np.roots(bottom) / (2 * np.pi)
         if len(zeros) >= len(poles) and max_frequency is None:
             raise InputError(

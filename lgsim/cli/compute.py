@@ -40,10 +40,8 @@ class Request:
 
 def open_experiment(request: Request, threads: Threads) -> Experiment:
     """The experiment that the options describe."""
-    setting, shard = (
-        Setting(load_spec(request.spec, request.overrides)),
-        _parse_shard(request.shard),
-    )
+    setting = Setting(load_spec(request.spec, request.overrides))
+    shard = _parse_shard(request.shard)
     whole = Path(f"{Path(request.spec).stem}.h5")
     file = ResultsFile(
         Path(request.output or (shard_path(whole, shard) if request.shard else whole))

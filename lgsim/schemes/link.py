@@ -141,10 +141,8 @@ class Link:
         received = self.channel.at(esn0_db).transmit(self.scheme.modulate(planes), rng)
 
         wanted = wanted or frames
-        planes, received = (
-            planes[:, : wanted * span],
-            received[: wanted * span * self.scheme.period],
-        )
+        planes = planes[:, : wanted * span]
+        received = received[: wanted * span * self.scheme.period]
         known, errors, iterations, counts = planes.copy(), [], [], []
         stages = zip(self._components.values(), self._equalizers(esn0_db), sent, strict=True)
         for component, equalizer, (data, words) in stages:

@@ -137,10 +137,8 @@ def _normal_quantiles(count: int) -> Floats:
 def _densities(system: System, code: int, esn0_db: float, priors: Floats | None) -> Floats:
     """[prior levels, planes, bins]."""
     scheme, channel, rng = system.scheme, system.channel.at(esn0_db), system.rng(1)
-    equalizer, steps = (
-        scheme.equalizer(code, channel, system.receiver),
-        min(system.samples, 1 << 18),
-    )
+    equalizer = scheme.equalizer(code, channel, system.receiver)
+    steps = min(system.samples, 1 << 18)
     counts = np.zeros((1 if priors is None else len(priors), len(scheme.groups[code]), _BINS))
     for _ in range(-(-system.samples // steps)):
         planes = scheme.draw(rng, steps)

@@ -54,10 +54,8 @@ def hmmlearn_speed() -> float:
 
     (section,), variance, received = four_pam()
     peer = GaussianHMM(256, implementation="scaling")
-    peer.startprob_, peer.transmat_ = (
-        np.full(256, 1 / 256),
-        (section.ends[:, None] == section.starts) / 4,
-    )
+    peer.startprob_ = np.full(256, 1 / 256)
+    peer.transmat_ = (section.ends[:, None] == section.starts) / 4
     peer.means_, peer.covars_ = section.outputs, np.full((256, 1), variance)
     return 256 * 5000 / seconds(lambda: peer.predict_proba(received[:5000, None]))
 

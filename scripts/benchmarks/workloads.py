@@ -34,10 +34,8 @@ def decoding(matrix: ParityChecks, iterations: int) -> Callable[[], float]:
 
 def four_pam() -> tuple[list, float, np.ndarray]:
     """A trellis of 64 states with 4 branches each, its noise variance, and a stream."""
-    channel, points = (
-        discretize(Spectrum.rc(), esn0_db=7, taps=4),
-        np.array([3, 1, -1, -3]) / np.sqrt(5),
-    )
+    channel = discretize(Spectrum.rc(), esn0_db=7, taps=4)
+    points = np.array([3, 1, -1, -3]) / np.sqrt(5)
     rng = np.random.default_rng(0)
     return (
         isi_trellis(channel.taps, [points]),

@@ -8,15 +8,7 @@ from pydantic import Field, model_validator
 from lgsim import limits
 from lgsim.channels import Spectrum, measured
 from lgsim.errors import InputError
-from lgsim.experiment.spec.values import (
-    Choice,
-    Count,
-    File,
-    KeyedError,
-    Model,
-    Number,
-    OneOrMore,
-)
+from lgsim.experiment.spec.values import Choice, Count, File, KeyedError, Model, Number, OneOrMore
 
 Unit = Annotated[measured.FrequencyUnit, Choice]
 Polynomial = Annotated[tuple[Number, ...], Field(min_length=1, max_length=41), OneOrMore]

@@ -215,11 +215,9 @@ def _row(point: Progress, system: Tree) -> dict[str, Any]:
     iteration_stderrs = standard_errors(counts["iterations"], counts["squared_iterations"], frames)
 
     def error_rates(index: int) -> dict[str, Any]:
-        failures, errors, bits = (
-            int(counts["failures"][index]),
-            int(counts["bit_errors"][index]),
-            max(data_bits[index], 1),
-        )
+        failures = int(counts["failures"][index])
+        errors = int(counts["bit_errors"][index])
+        bits = max(data_bits[index], 1)
         return {
             "frame_errors": failures,
             "bits": frames * data_bits[index],

@@ -72,11 +72,9 @@ class RatesStage(SweepStage):
         )
 
     def compute(self, experiment: Experiment, stored: Result | None) -> Result:
-        setting, scheme, section = (
-            experiment.setting,
-            experiment.scheme,
-            experiment.setting.spec.rates,
-        )
+        setting = experiment.setting
+        scheme = experiment.scheme
+        section = experiment.setting.spec.rates
 
         @cache
         def extras(key: float) -> dict[str, object]:

@@ -73,10 +73,8 @@ def run_sweep(
     name, shard, earlier = simulation.stage, experiment.shard, stored_points(stored)
     points = {key: earlier.get(key) or Progress.start(key, shard) for key in map(point_key, sweep)}
     runner = Runner(simulation, experiment.cluster or experiment.threads, shard)
-    interval, saved_at = (
-        float(os.environ.get("LGSIM_SAVE_SECONDS", _SAVE_SECONDS)),
-        time.monotonic(),
-    )
+    interval = float(os.environ.get("LGSIM_SAVE_SECONDS", _SAVE_SECONDS))
+    saved_at = time.monotonic()
 
     def save() -> None:
         with signals_deferred():

@@ -10,13 +10,7 @@ from lgsim.arrays import round_to_total
 from lgsim.errors import InputError
 from lgsim.experiment.spec.inputs import Order
 from lgsim.experiment.spec.schemes.base import Choices, SchemeModel
-from lgsim.experiment.spec.values import (
-    Choice,
-    Count,
-    KeyedError,
-    Number,
-    Positive,
-)
+from lgsim.experiment.spec.values import Choice, Count, KeyedError, Number, Positive
 from lgsim.ldpc.graph import lifting
 from lgsim.modulation import ask, matchers
 from lgsim.schemes.bicm import BitInterleaved

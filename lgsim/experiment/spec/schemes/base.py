@@ -6,9 +6,7 @@ scheme from them (`build`).
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from lgsim.experiment.spec.values import (
-    Model,
-)
+from lgsim.experiment.spec.values import Model
 from lgsim.schemes.scheme import Scheme
 from lgsim.trellis.inner_search import Mapper
 

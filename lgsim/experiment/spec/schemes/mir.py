@@ -7,13 +7,7 @@ from pydantic import Field, model_validator
 from lgsim.arrays import to_db
 from lgsim.errors import InputError
 from lgsim.experiment.spec.schemes.base import Choices, SchemeModel
-from lgsim.experiment.spec.values import (
-    Count,
-    File,
-    KeyedError,
-    Positive,
-    Whole,
-)
+from lgsim.experiment.spec.values import Count, File, KeyedError, Positive, Whole
 from lgsim.schemes.mir import MatchedRate
 from lgsim.schemes.scheme import Scheme
 from lgsim.trellis import InnerCode, design_inner_code

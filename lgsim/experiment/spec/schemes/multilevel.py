@@ -6,14 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lgsim.experiment.spec.schemes.base import Choices, SchemeModel
-from lgsim.experiment.spec.values import (
-    Choice,
-    Count,
-    KeyedError,
-    Number,
-    OneOrMore,
-    Whole,
-)
+from lgsim.experiment.spec.values import Choice, Count, KeyedError, Number, OneOrMore, Whole
 from lgsim.modulation.superposition import Constellation, superposition_weights, unit_power
 from lgsim.schemes.multilevel import Multilevel
 from lgsim.schemes.scheme import Scheme
