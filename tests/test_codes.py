@@ -158,9 +158,8 @@ def test_overconfident_llrs_count_for_what_their_signs_show():
 def test_optimised_degrees_beat_the_published_ones_and_suit_their_length():
     long, short = (optimize_ensemble(Subchannel.bpsk, 0.5, n).ensemble for n in (10**6, 300))
     assert (long.rate, short.rate) == pytest.approx((0.5, 0.5))
-    assert (
-        0.9718 < 10 ** (-threshold(long, Subchannel.bpsk) / 20) < 0.9787
-    )  # the best of degree 50; capacity
+    sigma = 10 ** (-threshold(long, Subchannel.bpsk) / 20)
+    assert 0.9718 < sigma < 0.9787  # the best of degree 50; capacity
     assert max(short.variable) < max(long.variable)
     limited = optimize_ensemble(Subchannel.bpsk, 0.5, 10**7, max_degree=9, iterations=2000).ensemble
     assert max(limited.variable) == 9

@@ -21,7 +21,7 @@ from lgsim.modulation import (
     n_type,
     superposition_weights,
 )
-from lgsim.modulation.matchers import exact_bits, rate_loss
+from lgsim.modulation.matchers import exact_bits
 from lgsim.modulation.metrics import Observations, mismatched_rates, pas_exponent, uncertainties
 from lgsim.modulation.superposition import amplitudes
 
@@ -157,10 +157,9 @@ def test_published_matcher_rates(composition, bits):
 
 def test_examples_9_1_to_9_3():
     matcher = ConstantCompositionMatcher([3, 1])
-    assert [matcher.match(data).tolist() for data in all_words(2)] == np.eye(4, dtype=int)[
-        ::-1
-    ].tolist()
-    assert rate_loss(matcher) == pytest.approx(0.3113, abs=1e-4)
+    assert np.array_equal([matcher.match(data) for data in all_words(2)], np.eye(4)[::-1])
+    rate_loss = awgn.entropy(matcher.probabilities) - matcher.bits / matcher.length
+    assert rate_loss == pytest.approx(0.3113, abs=1e-4)
     assert n_type([1 / np.pi, 1 - 1 / np.pi], 1000) == (318, 682)
 
 

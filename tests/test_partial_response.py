@@ -8,7 +8,7 @@ from lgsim import InputError
 from lgsim.channels import DiscreteChannel
 from lgsim.schemes.mir import MatchedRate
 from lgsim.schemes.rates import RateMeter, rates_from
-from lgsim.schemes.scheme import Receiver
+from lgsim.schemes.receiver import Receiver
 from lgsim.trellis import InnerCode, MarkovSource, design_inner_code
 from lgsim.trellis.inner_labels import assign_inputs
 from lgsim.trellis.inner_rules import outlines, overload

@@ -12,7 +12,7 @@ from lgsim.modulation import ConstantCompositionMatcher, best_input
 from lgsim.schemes.multilevel import Multilevel
 from lgsim.schemes.pas import AmplitudeShaping
 from lgsim.schemes.rates import RateMeter, rates_from
-from lgsim.schemes.scheme import Receiver
+from lgsim.schemes.receiver import Receiver
 from lgsim.schemes.subchannels import System, measured_family
 
 RC = "channel: {type: rc}\ndesign_point: {esn0_db: 7}\ndetector: {taps: 4, tail: ignore}\n"

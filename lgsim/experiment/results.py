@@ -4,17 +4,12 @@ It is never changed in place. Each save builds a whole new file and renames it o
 a reader, a crash or a second writer only ever meets a complete file, and no lock is needed.
 """
 
-import fcntl
 import io
 import json
 import os
-import shutil
-import socket
-import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from glob import escape
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +18,7 @@ import numpy as np
 
 from lgsim import __version__, limits
 from lgsim.errors import InputError, RunError
+from lgsim.experiment.replacing import replace_file, turn_to_write
 from lgsim.experiment.trees import Tree, read_tree, write_tree
 from lgsim.signals import signals_deferred
 
@@ -31,7 +27,6 @@ EARLIER = "earlier"  # the group that keeps error counts whose inputs have since
 
 _BOOKKEEPING = ("key", "spec", "complete", "rests_on", "summary", "points")
 _KEPT_WHEN_OUTDATED = ("ber",)
-_LOCK_ATTEMPTS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +136,7 @@ class ResultsFile:
         """Store stages and keep the others. `results` is called once other writers are held off,
         so that it can take in what they saved."""
         target = Path(os.path.realpath(self.path))
-        with signals_deferred(), _turn_to_write(target.parent):
+        with signals_deferred(), turn_to_write(target.parent):
             fresh, image = results(), io.BytesIO()
             # In memory first: HDF5 does not survive a full disk, but a plain write does.
             with ExitStack() as stack:
@@ -154,7 +149,7 @@ class ResultsFile:
                 for name, result in fresh.items():
                     _write_result(new.create_group(name), result)
             try:
-                _replace(target, image.getbuffer())
+                replace_file(target, image.getbuffer())
             except OSError as error:
                 raise RunError(
                     f"cannot save {self.path}: {error.strerror}. What it held before is intact"
@@ -194,48 +189,3 @@ def _write_result(group: h5py.Group, result: Result) -> None:
         write_tree(
             group, {"points": {name: np.array([p[name] for p in points]) for name in numeric}}
         )
-
-
-@contextmanager
-def _turn_to_write(folder: Path) -> Iterator[None]:
-    """Writers take turns where the file system can lock. Where it cannot, the last one wins."""
-    with ExitStack() as stack:
-        with suppress(OSError):
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            for _ in range(
-                _LOCK_ATTEMPTS
-            ):  # a suspended holder must not hold up a run that is stopping
-                with suppress(BlockingIOError):
-                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.02)
-        yield
-
-
-def _replace(target: Path, content: memoryview) -> None:
-    prefix = f".{target.name[:100]}.{socket.gethostname()}."
-    for leftover in target.parent.glob(f"{escape(prefix)}*.tmp"):
-        if not _is_running(leftover.name.removeprefix(prefix).partition(".")[0]):
-            leftover.unlink(missing_ok=True)
-    temporary = target.with_name(f"{prefix}{os.getpid()}.{os.urandom(4).hex()}.tmp")
-    try:
-        with temporary.open("wb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        with suppress(OSError):
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def _is_running(process: str) -> bool:
-    try:
-        os.kill(int(process), 0)
-    except ProcessLookupError:
-        return False
-    except (OSError, ValueError):
-        pass
-    return True

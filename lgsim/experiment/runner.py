@@ -180,12 +180,8 @@ class Runner:
                 if time.monotonic() > counted_at + 5:  # a cluster may grow
                     slots, counted_at = self._workers.slots(), time.monotonic()
                 for chunk in islice(chunks, max(_CHUNKS_AHEAD * slots - len(flying), 0)):
-                    flying.append(
-                        (
-                            chunk,
-                            self._workers.submit(run_chunk, self._shared, progress.esn0_db, chunk),
-                        )
-                    )
+                    future = self._workers.submit(run_chunk, self._shared, progress.esn0_db, chunk)
+                    flying.append((chunk, future))
                 chunk, future = flying.popleft()
                 progress = _with_chunk(progress, chunk, result_of(future), time.monotonic() - began)
                 yield progress

@@ -15,7 +15,8 @@ from lgsim.experiment.spec.channels import Awgn, Continuous, Fir
 from lgsim.experiment.spec.values import Swept
 from lgsim.ldpc import Encoder, ParityChecks, read_matrix
 from lgsim.modulation.ask import shannon_snr_db
-from lgsim.schemes.scheme import Receiver, Scheme
+from lgsim.schemes.receiver import Receiver
+from lgsim.schemes.scheme import Scheme
 from lgsim.trellis.trellis import require_size
 
 _DEFAULT_LENGTH = 10_000

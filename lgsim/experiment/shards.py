@@ -10,7 +10,7 @@ from lgsim.errors import InputError
 from lgsim.experiment.results import Result, ResultsFile
 from lgsim.experiment.runner import Shard
 from lgsim.experiment.stages import STAGES
-from lgsim.experiment.stages.ber import ber_result
+from lgsim.experiment.stages.error_rates import ber_result
 from lgsim.experiment.stages.sweeps import Points, stored_points
 
 
@@ -72,9 +72,8 @@ def _distinct(sources: list[_Source]) -> tuple[list[_Source], list[str]]:
     chosen, notes = [], []
 
     def priority(source: _Source) -> tuple[int, int]:
-        return 0 if len(source.shards) > 1 and singles.issuperset(source.shards) else len(
-            source.shards
-        ), source.frames
+        superseded = len(source.shards) > 1 and singles.issuperset(source.shards)
+        return 0 if superseded else len(source.shards), source.frames
 
     for source in sorted(sources, key=priority, reverse=True):
         if covered.issuperset(source.shards):
@@ -128,13 +127,11 @@ def merge(paths: Sequence[Path], output: ResultsFile) -> list[str]:
     output.save(first.spec, to_store)
     notes += [f"missing shards: {ranges(missing)} of {origin['total']}"] if missing else []
     notes += [f"unfinished shards: {ranges(sorted(unfinished))}"] if unfinished else []
-    return notes + (
-        []
-        if design
-        else [
+    if not design:
+        notes.append(
             "no file has the codes, so the merged file has only the counts; add the design's file"
-        ]
-    )
+        )
+    return notes
 
 
 def _with_saved(merged: Result, saved: Result) -> Result:

@@ -15,7 +15,6 @@ from lgsim import limits
 from lgsim._ext import matcher as kernel
 from lgsim.arrays import Bits, Floats, as_bits, round_to_total
 from lgsim.errors import InputError
-from lgsim.modulation.awgn import entropy
 
 _SPHERE_TABLE_CELLS = 3_000_000
 _EXACT_BELOW_BITS = 24
@@ -45,11 +44,6 @@ def n_type(probabilities: ArrayLike, length: int) -> tuple[int, ...]:
     if length < 1 or not (shares.min() >= 0 and 0 < shares.sum() < np.inf):
         raise InputError("expected probabilities, and a positive length")
     return tuple(round_to_total(shares, length).tolist())
-
-
-def rate_loss(matcher: Matcher) -> float:
-    """H(A) − bits/length, in bits per amplitude."""
-    return entropy(matcher.probabilities) - matcher.bits / matcher.length
 
 
 def _log2_words(composition: Sequence[int]) -> float:

@@ -13,7 +13,7 @@ from lgsim.ldpc.margins import spread_db
 from lgsim.schemes import waterfall
 from lgsim.schemes.link import LinkOptions
 from lgsim.schemes.rates import RateMeter, rates_from
-from lgsim.schemes.scheme import Receiver
+from lgsim.schemes.receiver import Receiver
 from lgsim.schemes.subchannels import System, matched_family
 from lgsim.trellis.inner_search import Mapper
 

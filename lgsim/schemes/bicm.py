@@ -15,7 +15,8 @@ from lgsim.modulation.metrics import (
     mismatched_rates,
     uncertainties,
 )
-from lgsim.schemes.scheme import Equalizer, Receiver, Scheme
+from lgsim.schemes.receiver import Equalizer, Receiver
+from lgsim.schemes.scheme import Scheme
 
 _METRIC_POSTERIORS = 1 << 22  # held at once, since the GMI and the LM rate go over them many times
 _BATCHES = 32

@@ -140,9 +140,8 @@ class _Designer:
             self.curves.spread_db(code, design.snr_db, brief.length),
             spread_db(design.ensemble, family, brief.length, threshold_db),
         )
-        return Draft(
-            design.ensemble, design.snr_db, estimate.at(WORKING_FER / self.count)
-        ), estimate
+        working_db = estimate.at(WORKING_FER / self.count)
+        return Draft(design.ensemble, design.snr_db, working_db), estimate
 
     def sketch(self, code: int, rate: float) -> Draft:
         """An ensemble, and where scaling laws expect it to work."""

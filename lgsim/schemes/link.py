@@ -12,7 +12,8 @@ from lgsim.errors import InputError
 from lgsim.ldpc import Decoder, ParityChecks
 from lgsim.ldpc.decoder import Decoded, Rule, Schedule, TurboDecoding
 from lgsim.schemes.histograms import histograms
-from lgsim.schemes.scheme import Equalizer, Observation, Receiver, Scheme
+from lgsim.schemes.receiver import Equalizer, Observation, Receiver
+from lgsim.schemes.scheme import Scheme
 
 _LEAST_GUARD_STEPS = 8
 # What a punctured bit gets. It is not quite 0, so that a bit about which nothing is ever learnt is

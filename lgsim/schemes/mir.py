@@ -5,7 +5,8 @@ import numpy as np
 
 from lgsim.arrays import Bits, Samples, signs
 from lgsim.channels import DiscreteChannel, Spectrum, water_fill
-from lgsim.schemes.scheme import Equalizer, Receiver, Scheme
+from lgsim.schemes.receiver import Equalizer, Receiver
+from lgsim.schemes.scheme import Scheme
 from lgsim.trellis import Detector, InnerCode
 
 

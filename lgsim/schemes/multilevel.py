@@ -8,7 +8,8 @@ from lgsim._ext.streams import add_signs
 from lgsim.arrays import Bits, Floats, Samples
 from lgsim.channels import DiscreteChannel
 from lgsim.modulation.superposition import amplitudes
-from lgsim.schemes.scheme import Equalizer, Receiver, Scheme
+from lgsim.schemes.receiver import Equalizer, Receiver
+from lgsim.schemes.scheme import Scheme
 from lgsim.trellis.builders import distinct_amplitudes, isi_branches
 
 

@@ -12,7 +12,8 @@ from lgsim.modulation.ask import AskInput, gray_labels
 from lgsim.modulation.matchers import Matcher
 from lgsim.modulation.metrics import pas_exponent
 from lgsim.schemes.bicm import BitInterleaved
-from lgsim.schemes.scheme import Payload, Receiver
+from lgsim.schemes.receiver import Receiver
+from lgsim.schemes.scheme import Payload
 
 
 class AmplitudeShaping(BitInterleaved):
@@ -76,16 +77,14 @@ class _ShapedPayload(Payload):
         super().__init__(matrix, Encoder(matrix, parity_span=scheme.symbols))
         self._matchers, self._symbols = scheme.matchers, scheme.symbols
         order = scheme.source.order
-        self._labels = gray_labels(order)[order // 2 :].T[
-            scheme.planes[:-1]
-        ]  # [levels, amplitudes]
+        # [levels, amplitudes]
+        self._labels = gray_labels(order)[order // 2 :].T[scheme.planes[:-1]]
         self._amplitude_of_label = np.argsort(binary_values(self._labels)).astype(np.uint8)
         self._label_bits = len(self._labels) * scheme.symbols
         if self.encoder.dimension < self._label_bits or len(matrix.punctured):
             raise InputError(
                 f"{order}-ASK needs an unpunctured code of rate {scheme.least_code_rate:.4g} "
-                "or more, "
-                "so that its parity bits fit in the signs"
+                "or more, so that its parity bits fit in the signs"
             )
         self._matched_bits = scheme.matched_bits
         self.data_bits = scheme.matched_bits + self.encoder.dimension - self._label_bits

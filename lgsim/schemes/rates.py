@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from lgsim.arrays import Bits, Floats, Integers, Samples, signs
 from lgsim.channels import DiscreteChannel
 from lgsim.schemes.histograms import BINS, histograms
-from lgsim.schemes.scheme import Observation, Receiver, Scheme
+from lgsim.schemes.receiver import Observation, Receiver
+from lgsim.schemes.scheme import Scheme
 
 BLOCK_STEPS = 256  # long against the channel's memory, so that blocks are nearly independent
 CHUNK_SYMBOLS = 1 << 18

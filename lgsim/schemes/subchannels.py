@@ -14,7 +14,8 @@ from lgsim.ldpc import Ensemble, Subchannel, density
 from lgsim.ldpc.evolution import Family, feedback_densities
 from lgsim.schemes.histograms import bin_edges, histograms
 from lgsim.schemes.rates import BLOCK_STEPS, RateMeter, standard_errors
-from lgsim.schemes.scheme import Receiver, Scheme
+from lgsim.schemes.receiver import Receiver
+from lgsim.schemes.scheme import Scheme
 
 _DENSITY_GRID_DB, _CURVE_GRID_DB = 0.25, 0.5
 _PRIOR_LEVELS = 11

@@ -91,9 +91,8 @@ class MarkovSource:
     ) -> tuple[float, float]:
         """Bits per symbol, and the standard error."""
         batches = self.batch_rates(channel, symbols, rng)
-        return float(np.clip(batches.mean(), 0, 1)), float(
-            batches.std(ddof=1) / np.sqrt(len(batches))
-        )
+        stderr = batches.std(ddof=1) / np.sqrt(len(batches))
+        return float(np.clip(batches.mean(), 0, 1)), float(stderr)
 
 
 def _perron(matrix: sparse.csr_array) -> Floats:

@@ -29,7 +29,7 @@ from lgsim.experiment.spec.values import (
 from lgsim.ldpc import Ensemble
 from lgsim.ldpc.decoder import Rule, Schedule
 from lgsim.ldpc.ensemble import normalized
-from lgsim.schemes.scheme import Tail
+from lgsim.schemes.receiver import Tail
 
 Iterations = Annotated[Whole, Field(le=10**6)]
 

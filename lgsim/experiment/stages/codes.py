@@ -1,8 +1,6 @@
 """The `codes` stage, which holds the parity-check matrices: read, built or designed."""
 
 import hashlib
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,13 @@ from lgsim.errors import InputError
 from lgsim.experiment.experiment import Experiment, Stage
 from lgsim.experiment.results import Result
 from lgsim.experiment.setting import Setting
+from lgsim.experiment.stages.rounds import SavedRounds
 from lgsim.experiment.stages.scheme import system_inputs
-from lgsim.experiment.trees import Tree
-from lgsim.ldpc import Ensemble, ParityChecks, build_graph
-from lgsim.ldpc.ensemble import Distribution, mean_degree
+from lgsim.ldpc import ParityChecks, build_graph
+from lgsim.ldpc.ensemble import mean_degree
 from lgsim.ldpc.graph import base_degrees
 from lgsim.schemes.design import FEWEST_CHECKS, Brief, Draft, design_codes
 from lgsim.schemes.scheme import Scheme
-from lgsim.signals import raise_if_stopped
 
 _DESIGNED_EDGES_PER_BIT = 7
 _BYTES_PER_EDGE, _BYTES_PER_BIT = 40, 100  # at the peak of building and simulating
@@ -75,7 +72,8 @@ class CodesStage(Stage):
 
     def compute(self, experiment: Experiment, stored: Result | None) -> Result:
         setting, scheme = experiment.setting, experiment.scheme
-        length, rounds = setting.code_length(len(scheme.groups[0])), _Rounds(experiment, stored)
+        length = setting.code_length(len(scheme.groups[0]))
+        rounds = SavedRounds(experiment, stored)
         with setting.loaded.blaming("codes"):
             if setting.spec.codes.given:
                 matrices = _given(setting, length, rounds)
@@ -156,7 +154,7 @@ def _check_brief(setting: Setting, scheme: Scheme, length: int) -> None:
         )
 
 
-def _given(setting: Setting, length: int, rounds: "_Rounds") -> list[ParityChecks]:
+def _given(setting: Setting, length: int, rounds: SavedRounds) -> list[ParityChecks]:
     given, matrices = setting.spec.codes.given or (), dict(setting.given_matrices)
     ensembles = [
         (index, ensemble) for index, code in enumerate(given) if (ensemble := code.ensemble())
@@ -190,53 +188,3 @@ def _digest(matrices: list[ParityChecks]) -> str:
         ):
             digest.update(part.astype("<i8").tobytes())
     return digest.hexdigest()[:24]
-
-
-class _Rounds:
-    """Runs the jobs of a round side by side, and saves after each code."""
-
-    def __init__(self, experiment: Experiment, stored: Result | None) -> None:
-        self._experiment = experiment
-        self._saved: Tree = dict(stored.data["drafts"]) if stored else {}
-
-    def run(self, title: str, job: Callable[[int], Draft], count: int) -> list[Draft]:
-        experiment, names = self._experiment, [f"{title}-{code}" for code in range(count)]
-        running = {
-            experiment.threads.submit(job, code): name
-            for code, name in enumerate(names)
-            if name not in self._saved
-        }
-        with experiment.reporter.task(f"codes: {title}", count, "codes") as update:
-            while running:
-                raise_if_stopped()
-                for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                    self._saved[running.pop(future)] = _draft_tree(future.result())
-                    experiment.record(
-                        "codes", Result({}, {"drafts": dict(self._saved)}, complete=False)
-                    )
-                update(count - len(running), "")
-        # Fresh drafts take the same way as stored ones, so that resuming changes no digit.
-        return [_draft_from(self._saved[name]) for name in names]
-
-
-def _draft_tree(draft: Draft) -> Tree:
-    def table(distribution: Distribution) -> np.ndarray:
-        return np.array(list(distribution.items()))
-
-    ensemble = draft.ensemble
-    return {
-        "blocks": [table(block) for block in ensemble.blocks or (ensemble.variable,)],
-        "check": table(ensemble.check),
-        "design_db": draft.design_db,
-        "working_db": draft.working_db,
-        "matrix": draft.matrix and dict(vars(draft.matrix)),
-    }
-
-
-def _draft_from(tree: Tree) -> Draft:
-    check, *blocks = (
-        {int(degree): share for degree, share in table}
-        for table in (tree["check"], *tree["blocks"])
-    )
-    matrix = ParityChecks(**tree["matrix"]) if tree.get("matrix") else None
-    return Draft(Ensemble.from_blocks(blocks, check), tree["design_db"], tree["working_db"], matrix)

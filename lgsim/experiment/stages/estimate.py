@@ -11,7 +11,7 @@ from lgsim.experiment.experiment import Experiment, Stage
 from lgsim.experiment.results import Result
 from lgsim.experiment.setting import Setting
 from lgsim.experiment.spec.sections import Measurement
-from lgsim.experiment.stages.ber import binomial_interval
+from lgsim.experiment.stages.error_rates import binomial_interval
 from lgsim.experiment.trees import Tree
 from lgsim.files.arrays import read_columns
 from lgsim.ldpc import Decoder

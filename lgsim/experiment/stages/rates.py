@@ -14,7 +14,8 @@ from lgsim.experiment.setting import Setting
 from lgsim.experiment.stages.scheme import system_inputs
 from lgsim.experiment.stages.sweeps import Points, SweepStage, histogram_tree, run_sweep
 from lgsim.schemes.rates import BLOCK_STEPS, Counts, RateMeter, blocks_for, chunk_blocks, rates_from
-from lgsim.schemes.scheme import Receiver, Scheme
+from lgsim.schemes.receiver import Receiver
+from lgsim.schemes.scheme import Scheme
 
 
 @dataclass(eq=False)

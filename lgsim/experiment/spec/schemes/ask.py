@@ -104,9 +104,8 @@ class PasModel(BicmModel):
                 f"{m - 1}/{m}, not {code_rate:.4g}"
             )
         if rate is None:
-            return code_rate, ask.best_input(
-                self.order, setting.effective_snr_db(), metric="bit"
-            ).entropy - 1
+            best = ask.best_input(self.order, setting.effective_snr_db(), metric="bit")
+            return code_rate, best.entropy - 1
         if code_rate is None:
             snr_db = ask.snr_for(lambda x: ask.best_input(self.order, x).rate(x), rate, m)
             code_rate = 1 - min(ask.best_input(self.order, snr_db).entropy - rate, 1) / m
@@ -127,18 +126,12 @@ class PasModel(BicmModel):
         longest = self.matcher_length or (symbols if self.matcher == "ccdm" else 96)
         lengths = round_to_total(np.ones(-(-symbols // longest)), symbols)
         bits = round_to_total(lengths, math.ceil(per_amplitude * symbols - 1e-6))
-        if (
-            setting.target_rate is None and self.matcher == "ccdm"
-        ):  # the entropy is the aim, not the bits
-            shares = (
-                2 * ask.with_entropy(self.order, per_amplitude + 1).probabilities[self.order // 2 :]
-            )
-            bits = np.array(
-                [
-                    matchers.ConstantCompositionMatcher(matchers.n_type(shares, n)).bits
-                    for n in lengths
-                ]
-            )
+        if setting.target_rate is None and self.matcher == "ccdm":
+            # Without a rate, the entropy is the aim, not the bits.
+            source = ask.with_entropy(self.order, per_amplitude + 1)
+            shares = 2 * source.probabilities[self.order // 2 :]
+            compositions = (matchers.n_type(shares, n) for n in lengths)
+            bits = np.array([matchers.ConstantCompositionMatcher(c).bits for c in compositions])
         kinds, repeats = np.unique(np.stack([bits, lengths], axis=1), axis=0, return_counts=True)
         blocks = [
             {"bits": k, "length": n, "count": count}
