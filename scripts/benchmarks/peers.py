@@ -15,21 +15,20 @@ from lgsim.ldpc import write_alist
 
 
 def aff3ct_speed() -> float:
-    """Its layered sum-product decoder with eight frames in the lanes, by its own timer."""
-    matrix, frames, iterations = level_one(10**5), 16, 50
+    """Its layered sum-product decoder with frames in the lanes, by its own timer."""
+    matrix, iterations = level_one(10**5), 50
+    frames = 16  # in each call, which fills the lanes of every instruction set
     write_alist(matrix, "level-1.alist")
     options = (
-        "-C LDPC --dec-h-path level-1.alist --enc-type AZCW --src-type AZCW -m 0 -M 0 -t 1 -F 8 "
-        f"-i {iterations} -e 999 --sim-max-fra {frames}"
-    )
-    options += (
-        " --dec-type BP_HORIZONTAL_LAYERED --dec-implem SPA --dec-simd INTER --dec-no-synd "
+        "-C LDPC --dec-h-path level-1.alist --enc-type AZCW --src-type AZCW -m 0 -M 0 -t 1 "
+        f"-F {frames} -i {iterations} -e 999 --sim-max-fra {2 * frames} "
+        "--dec-type BP_HORIZONTAL_LAYERED --dec-implem SPA --dec-simd INTER --dec-no-synd "
         "--sim-stats --ter-freq 0"
     )
     report = subprocess.check_output(["aff3ct", *options.split()], text=True)
     cells = re.search(r"decode_siho.*", report)[0].replace("||", "|").split("|")
     calls, elapsed = float(cells[2]), float(cells[3])
-    return matrix.edges * iterations * 8 * calls / elapsed
+    return matrix.edges * iterations * frames * calls / elapsed
 
 
 def ldpc_speed() -> float:
