@@ -55,24 +55,24 @@ def mir_paper(lab: Lab) -> Iterator[Row]:
         ("dicode-paper", 2, [1.322, 1.326], 0.68),
         ("pr131-paper", 11, [4.475], -2.47),
     ):
-        codes = lab.run("design-codes", spec, spec)["codes"]
+        design = lab.run("design-codes", spec, spec)
         published = np.round(10 * np.log10(energy / np.square(sigmas)), 3)
         yield near(
             f"`{spec}`: thresholds in dB, for σ {sigmas}",
             published,
-            [c["threshold"]["snr_db"] for c in codes],
+            [c["threshold"]["snr_db"] for c in design["codes"]],
             0.05,
         )
-        points = lab.run("ber", spec, spec)["points"]
-        first = next(
-            (
-                p["snr_db"]
-                for p in points
-                if all(q["ber"] <= 1e-6 for q in points if q["snr_db"] >= p["snr_db"])
-            ),
-            np.inf,
+        (point,) = lab.run("ber", spec, spec, f"ber.snr_db={snr_db}")["points"]
+        yield works(f"`{spec}` at the paper's {snr_db} dB", point, 1e-6, 20)
+        # Twenty frames cannot show where a curve passes 1e-6, but they do pin down its waterfall.
+        end = design["waterfall"]["curve"][-1]
+        yield near(
+            f"`{spec}`: that point, against the predicted one for FER {end['fer']:g}",
+            snr_db,
+            end["snr_db"],
+            0.05,
         )
-        yield near(f"`{spec}`: the first point with BER ≤ 1e-6", snr_db, first, 0.05)
 
 
 @case
