@@ -20,7 +20,7 @@ from support import ROOT, SMALL_BER
 from lgsim import experiment
 from lgsim.experiment.identity import random_stream
 from lgsim.experiment.results import ResultsFile
-from lgsim.experiment.stages import codes
+from lgsim.experiment.stages import rounds
 from lgsim.ldpc import Ensemble, build_graph, write_alist
 
 LGSIM = [sys.executable, "-m", "lgsim"]
@@ -77,7 +77,7 @@ def test_rates_and_designs_do_not_depend_on_jobs_or_resuming(lgsim, spec, monkey
     short = "--set=codes={length: 300, rate: 0.5, samples: 1e4}", "--set=rates.symbols=3e4"
     reference = lgsim.json("run", spec, *short, "--jobs=2", "-o", "two.h5")
     lgsim.json("rates", spec, *short, "--set=rates.symbols=1e4")
-    pack, packed = codes._draft_tree, []
+    pack, packed = rounds._draft_tree, []
 
     def fail_at_the_fourth_code(draft):
         packed.append(draft)
@@ -85,7 +85,7 @@ def test_rates_and_designs_do_not_depend_on_jobs_or_resuming(lgsim, spec, monkey
             raise MemoryError
         return pack(draft)
 
-    monkeypatch.setattr(codes, "_draft_tree", fail_at_the_fourth_code)
+    monkeypatch.setattr(rounds, "_draft_tree", fail_at_the_fourth_code)
     assert lgsim("design-codes", spec, *short, "--jobs=1").status == 1
     assert lgsim.json("run", spec, *short, "--jobs=1") == reference
     assert len(packed) == 7  # three rounds of two codes, and the one that was lost
