@@ -90,8 +90,7 @@ cdef class Tables:
                 raise ValueError("the posteriors have the wrong shape")
             job.posteriors = &posteriors[0, 0]
         job.backward = posteriors is not None or any(plane is not None for plane in llrs)
-        # More lanes would cut other windows, and results would differ between AVX2 and AVX-512.
-        _run(&job, kernels_for(min(lanes, 8)), warm_up)
+        _run(&job, lanes, warm_up)
 
 
 cdef uintptr_t _address(const float[::1] plane, int64_t steps) except? 0:
@@ -102,27 +101,56 @@ cdef uintptr_t _address(const float[::1] plane, int64_t steps) except? 0:
     return <uintptr_t>&plane[0]
 
 
-cdef int _run(const Detection *job, const Kernels *kernels, int64_t warm_up) except -1:
-    cdef int64_t first = 0, window, needed, vector = 4 * kernels.lanes
-    cdef int64_t step_bytes = job.kept * vector
-    cdef uint8_t[::1] scratch = np.empty(1, np.uint8)
-    cdef float error
+cdef int _run(const Detection *job, int lanes, int64_t warm_up) except -1:
+    """Detect the stream in rounds of one window for each lane.
+
+    A round of AVX-512 stands for two of AVX2, with the same windows and so the same results. If
+    its seams disagree, AVX2 takes that round again and decides on the warm-up.
+    """
+    cdef const Kernels *narrow = kernels_for(min(lanes, 8))
+    cdef const Kernels *wide = kernels_for(lanes)
+    cdef const Kernels *kernels
+    cdef int64_t first = 0, window, step_bytes = job.kept * 4 * narrow.lanes
+    cdef _Scratch scratch = _Scratch()
+    cdef bint agreed = False, cached
     while first < job.steps:
         window = min(max(WINDOW_PER_WARM_UP * warm_up, 256), CACHE_BYTES // step_bytes)
+        cached = window >= 4 * warm_up
         # An odd length keeps the lanes' reads and writes out of each other's cache sets.
         window = max(window, 4 * warm_up) | 1
-        window = min(window, (job.steps - first + kernels.lanes - 1) // kernels.lanes)
-        needed = (DETECTOR_WORK_ROWS * job.widest * vector + 64
-                  + (window + warm_up if job.backward else 1) * step_bytes)
-        if needed > scratch.shape[0]:
-            scratch = np.empty(needed, np.uint8)
-        with nogil:
-            error = kernels.detect_windows(job, first, window, warm_up,
-                                           <void *>((<uintptr_t>&scratch[0] + 63) & ~<uintptr_t>63))
-        PyErr_CheckSignals()
-        if (error > SEAM_TOLERANCE and 0 < warm_up < min(job.steps, LONGEST_WARM_UP)
-                and 10 * warm_up * step_bytes < LIMIT_BYTES):
-            warm_up *= 2
-        else:
+        window = min(window, (job.steps - first + narrow.lanes - 1) // narrow.lanes)
+        kernels = wide if agreed and cached and first + window * wide.lanes <= job.steps else narrow
+        agreed = _round(job, kernels, first, window, warm_up, scratch) <= SEAM_TOLERANCE
+        if agreed or not (0 < warm_up < min(job.steps, LONGEST_WARM_UP)
+                          and 10 * warm_up * step_bytes < LIMIT_BYTES):
             first += window * kernels.lanes
+        elif kernels == narrow:
+            warm_up *= 2
     return 0
+
+
+cdef float _round(const Detection *job, const Kernels *kernels, int64_t first, int64_t window,
+                  int64_t warm_up, _Scratch scratch) except? -1:
+    """Detect one window in each lane, and return the seam error."""
+    cdef int64_t vectors = (DETECTOR_WORK_ROWS * job.widest
+                            + (window + warm_up if job.backward else 1) * job.kept)
+    cdef void *memory = scratch.reserve(vectors * 4 * kernels.lanes)
+    cdef float error
+    with nogil:
+        error = kernels.detect_windows(job, first, window, warm_up, memory)
+    PyErr_CheckSignals()
+    return error
+
+
+cdef class _Scratch:
+    """Memory that starts on a cache line, and only grows."""
+
+    cdef uint8_t[::1] storage
+
+    def __init__(self):
+        self.storage = np.empty(1, np.uint8)
+
+    cdef void *reserve(self, int64_t size) except NULL:
+        if size + 64 > self.storage.shape[0]:
+            self.storage = np.empty(size + 64, np.uint8)
+        return <void *>((<uintptr_t>&self.storage[0] + 63) & ~<uintptr_t>63)

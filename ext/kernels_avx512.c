@@ -1,4 +1,4 @@
-/* The decoder for AVX-512. It gives the same bits as the one for AVX2. */
+/* The kernels for AVX-512. They give the same bits as those for AVX2. */
 #include "kernels.h"
 
 #if defined(__x86_64__)
@@ -7,6 +7,7 @@
 #include "simd.h"
 
 #include "decoder_kernel.h"
+#include "detector_kernel.h"
 
-const Kernels avx512_kernels = {LANES, iterate, satisfied, NULL};
+const Kernels avx512_kernels = {LANES, iterate, satisfied, detect_windows};
 #endif

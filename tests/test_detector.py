@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from support import CONFIGS
 
-from lgsim import InputError
+from lgsim import InputError, _ext
 from lgsim.arrays import signs
 from lgsim.channels import DiscreteChannel
 from lgsim.channels.shortening import shorten
@@ -122,6 +122,32 @@ def test_windows_agree_with_one_unbroken_pass_even_where_states_mix_slowly(
     (section,) = isi_trellis(taps, [points])
     found = Detector([section], variance).posteriors(received)
     assert np.abs(found - exact_posteriors(section, received, variance)).max() < 1e-3
+
+
+@pytest.mark.skipif("avx512" not in _ext.instruction_sets(), reason="needs AVX-512")
+@pytest.mark.parametrize("kernel", ["avx512"], indirect=True)
+@pytest.mark.parametrize("stall", [slice(0), slice(30_000, 50_000), slice(32_000, 32_600)])
+@pytest.mark.parametrize(
+    ("taps", "order", "variance"), [([1, -1], 2, 0.05), ([1, 0.5, -1.5], 4, 2)]
+)
+def test_avx512_and_avx2_give_the_same_bits(taps, order, variance, stall, rng, monkeypatch):
+    points = np.linspace(1, -1, order)
+    symbols = rng.choice(points, 100_000)
+    # A stall hides the state, so the warm-up must grow: in either half of a round of 16 windows.
+    symbols[stall] = 1
+    received = np.convolve(symbols, taps, "valid")
+    received += rng.normal(0, variance**0.5, len(received))
+    detector = Detector(isi_trellis(taps, [points]), variance)
+    priors = {0: rng.normal(0, 0.01, len(received))}
+
+    def outputs():
+        found = detector.detect(received, priors=priors, log_likelihoods=True, posteriors=True)
+        return [*vars(found).values(), detector.log_likelihoods(received)]
+
+    wide = outputs()
+    monkeypatch.setenv("LGSIM_KERNEL", "avx2")
+    for ours, theirs in zip(wide, outputs(), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
 
 
 @pytest.mark.parametrize("variance", [1e-12, 1e-6, 1.0, 1e4, 1e12])
