@@ -126,7 +126,7 @@ def test_windows_agree_with_one_unbroken_pass_even_where_states_mix_slowly(
 
 @pytest.mark.skipif("avx512" not in _ext.instruction_sets(), reason="needs AVX-512")
 @pytest.mark.parametrize("kernel", ["avx512"], indirect=True)
-@pytest.mark.parametrize("stall", [slice(0), slice(30_000, 50_000), slice(32_000, 32_600)])
+@pytest.mark.parametrize("stall", [slice(0), slice(30_000, 50_000), slice(32_000, 33_500)])
 @pytest.mark.parametrize(
     ("taps", "order", "variance"), [([1, -1], 2, 0.05), ([1, 0.5, -1.5], 4, 2)]
 )
