@@ -1,4 +1,4 @@
-# The whole chain on the RC channel with short codes, in well under a minute.
+# The whole chain on the RC channel with short codes, in about a minute.
 seed: 1
 channel: {type: rc}
 design_point: {esn0_db: 7.0}
