@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from lgsim.arrays import aligned_words
+
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport llabs
@@ -53,7 +55,7 @@ cdef class Graph:
 
     def new_state(self, frames):
         """Zeroed `messages` and `sums` for `decode`."""
-        messages = _aligned(frames * (self.slots + LIFT)).reshape(frames, -1)
+        messages = aligned_words(frames * (self.slots + LIFT)).reshape(frames, -1)
         return messages, np.zeros((frames, self.layers.length), np.int32)
 
     def decode(self, const float[:, ::1] llrs, int budget, bint early_stop, int patience,
@@ -78,11 +80,11 @@ cdef class Graph:
             _require(messages, frames, self.slots + LIFT)
             _require(sums, frames, length)
         else:
-            messages = _aligned(self.slots + LIFT).reshape(1, -1)
+            messages = aligned_words(self.slots + LIFT).reshape(1, -1)
         room = (length // LIFT + 2) * LIFT
         largest = self.layers.width * int(np.max(self.degrees, initial=1))
-        cdef int32_t[::1] scratch = _aligned(3 * largest)
-        cdef int32_t[:, ::1] work = _aligned(3 * room).reshape(3, room)
+        cdef int32_t[::1] scratch = aligned_words(3 * largest)
+        cdef int32_t[:, ::1] work = aligned_words(3 * room).reshape(3, room)
         cdef int32_t *beliefs = &work[0, 0]
         cdef int32_t *channel = &work[1, 0]
         cdef int32_t *state
@@ -165,10 +167,3 @@ cdef int64_t _confidence(const int32_t *beliefs, Py_ssize_t length) noexcept nog
 def _require(array, *shape):
     if tuple(array.shape)[:len(shape)] != shape:
         raise ValueError(f"expected an array of shape {shape}")
-
-
-def _aligned(count):
-    """An int32 array that starts on a cache line, so that no vector straddles two."""
-    raw = np.zeros(count + 16, np.int32)
-    skip = -raw.ctypes.data % 64 // 4
-    return raw[skip:skip + count]

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from lgsim.arrays import aligned_words
+
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t, uintptr_t
 
@@ -110,8 +112,8 @@ cdef int _run(const Detection *job, int lanes, int64_t warm_up) except -1:
     cdef const Kernels *narrow = kernels_for(min(lanes, 8))
     cdef const Kernels *wide = kernels_for(lanes)
     cdef const Kernels *kernels
-    cdef int64_t first = 0, window, step_bytes = job.kept * 4 * narrow.lanes
-    cdef _Scratch scratch = _Scratch()
+    cdef int64_t first = 0, window, words, step_bytes = job.kept * 4 * narrow.lanes
+    cdef int32_t[::1] scratch = None
     cdef bint agreed = False, cached
     while first < job.steps:
         window = min(max(WINDOW_PER_WARM_UP * warm_up, 256), CACHE_BYTES // step_bytes)
@@ -120,37 +122,17 @@ cdef int _run(const Detection *job, int lanes, int64_t warm_up) except -1:
         window = max(window, 4 * warm_up) | 1
         window = min(window, (job.steps - first + narrow.lanes - 1) // narrow.lanes)
         kernels = wide if agreed and cached and first + window * wide.lanes <= job.steps else narrow
-        agreed = _round(job, kernels, first, window, warm_up, scratch) <= SEAM_TOLERANCE
+        words = kernels.lanes * (DETECTOR_WORK_ROWS * job.widest
+                                 + (window + warm_up if job.backward else 1) * job.kept)
+        if scratch is None or words > scratch.shape[0]:
+            scratch = aligned_words(words, np.empty)
+        with nogil:
+            agreed = (kernels.detect_windows(job, first, window, warm_up, &scratch[0])
+                      <= SEAM_TOLERANCE)
+        PyErr_CheckSignals()
         if agreed or not (0 < warm_up < min(job.steps, LONGEST_WARM_UP)
                           and 10 * warm_up * step_bytes < LIMIT_BYTES):
             first += window * kernels.lanes
         elif kernels == narrow:
             warm_up *= 2
     return 0
-
-
-cdef float _round(const Detection *job, const Kernels *kernels, int64_t first, int64_t window,
-                  int64_t warm_up, _Scratch scratch) except? -1:
-    """Detect one window in each lane, and return the seam error."""
-    cdef int64_t vectors = (DETECTOR_WORK_ROWS * job.widest
-                            + (window + warm_up if job.backward else 1) * job.kept)
-    cdef void *memory = scratch.reserve(vectors * 4 * kernels.lanes)
-    cdef float error
-    with nogil:
-        error = kernels.detect_windows(job, first, window, warm_up, memory)
-    PyErr_CheckSignals()
-    return error
-
-
-cdef class _Scratch:
-    """Memory that starts on a cache line, and only grows."""
-
-    cdef uint8_t[::1] storage
-
-    def __init__(self):
-        self.storage = np.empty(1, np.uint8)
-
-    cdef void *reserve(self, int64_t size) except NULL:
-        if size + 64 > self.storage.shape[0]:
-            self.storage = np.empty(size + 64, np.uint8)
-        return <void *>((<uintptr_t>&self.storage[0] + 63) & ~<uintptr_t>63)

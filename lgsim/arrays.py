@@ -1,5 +1,6 @@
 """Names for the array types, and the few conversions that every package needs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,13 @@ Samples = NDArray[np.float32]
 Integers = NDArray[np.integer[Any]]
 Bits = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
+
+
+def aligned_words(count: int, allocate: Callable[..., Any] = np.zeros) -> NDArray[np.int32]:
+    """An int32 array that starts on a cache line, so that no vector straddles two."""
+    raw: NDArray[np.int32] = allocate(count + 16, np.int32)
+    skip = -raw.ctypes.data % 64 // 4
+    return raw[skip : skip + count]
 
 
 def from_db(decibels: float) -> float:
