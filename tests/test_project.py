@@ -24,6 +24,7 @@ LAYERS = [
     "schemes",
     "simulation",
     "design",
+    "comparison",
     "experiment",
     "report",
     "cli",

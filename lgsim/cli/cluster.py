@@ -10,7 +10,7 @@ import click
 from lgsim import limits
 from lgsim.cli.compute import Request, open_experiment
 from lgsim.errors import InputError
-from lgsim.experiment.slurm import Submission
+from lgsim.experiment.slurm import ComparisonSubmission, Submission
 from lgsim.notices import warn
 from lgsim.report import text
 from lgsim.simulation.workers import Threads
@@ -30,6 +30,7 @@ def submit(
     overrides: Sequence[str],
     output: str | None,
     shards: int,
+    command: str | None,
     dry_run: bool,
     as_json: bool,
     sbatch_options: Sequence[str],
@@ -45,7 +46,9 @@ def submit(
         experiment = open_experiment(Request(spec, overrides, output), threads)
         if output and Path(output).suffix in _LOG_SUFFIXES:
             warn(f"{output} will be the results file; sbatch's own -o or --output goes after --")
-        submission = Submission(experiment, shards, [*options, *sbatch_options])
+        is_comparison = command == "compare" if command else experiment.setting.spec.compare
+        kind = ComparisonSubmission if is_comparison else Submission
+        submission = kind(experiment, shards, [*options, *sbatch_options])
         jobs = submission.jobs()
     if dry_run:
         planned: dict[str, list[str]] = {}

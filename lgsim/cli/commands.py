@@ -120,6 +120,16 @@ def estimate(**options: Any) -> None:
     _compute(("estimate",), **options)
 
 
+@lgsim.command()
+@_computing
+@_scheduler
+@click.option("--shard", metavar="I/N", help="Run only every Nth alternative, from number I on.")
+@click.option("--codes", metavar="FILE.h5", help="Take the codes and probes that this file has.")
+def compare(**options: Any) -> None:
+    """What each way to build the link costs in power and in work."""
+    _compute(("compare",), **options)
+
+
 _RUN = ("capacity", "discretize", "rates", "design-codes", "ber")
 
 
@@ -273,6 +283,11 @@ def merge(**options: Any) -> None:
     required=True,
     metavar="N",
     help="The number of array tasks.",
+)
+@click.option(
+    "--command",
+    type=click.Choice(("ber", "compare")),
+    help="What the array runs.  [default: compare, if the spec has that section]",
 )
 @click.option("--partition", help="For sbatch, like the next four.")
 @click.option("--account")

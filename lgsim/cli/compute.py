@@ -83,9 +83,8 @@ def compute(request: Request, names: tuple[str, ...], keyed: bool) -> None:
     with ExitStack() as stack:
         experiment = open_experiment(request, stack.enter_context(Threads(request.jobs)))
         preflight(experiment.setting, STAGES, names)
-        if request.codes and not all(
-            map(experiment.borrow, plan(experiment.setting, STAGES, ["codes"]))
-        ):
+        needed = plan(experiment.setting, STAGES, ["codes"]) if "ber" in names else []
+        if request.codes and not all(map(experiment.borrow, needed)):
             raise InputError(
                 f"{request.codes} has no finished codes for this spec; "
                 "run design-codes into it first"
@@ -132,7 +131,10 @@ def check(spec: str, overrides: Sequence[str], as_json: bool) -> None:
         "ber": "ber",
     }
     names = [name for section, name in sections.items() if section in given]
-    if setting.spec.design_point or not (names or setting.spec.measurement):
+    if setting.spec.compare:  # the other sections may be only what the alternatives share
+        swept = (name for name in ("capacity", "rates", "ber") if name in given)
+        names = [*(name for name in swept if getattr(setting.spec, name).given_units()), "compare"]
+    elif setting.spec.design_point or not (names or setting.spec.measurement):
         names = list(RUN)
     if setting.spec.measurement:
         names = [*(names if setting.spec.channel else ()), "estimate"]

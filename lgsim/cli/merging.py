@@ -5,6 +5,7 @@ from pathlib import Path
 
 from lgsim.cli.compute import emit, listen
 from lgsim.experiment import merging, read_results
+from lgsim.experiment.compare.merging import merge_comparisons
 from lgsim.experiment.results import ResultsFile
 from lgsim.signals import stop_on_signals
 
@@ -12,6 +13,12 @@ from lgsim.signals import stop_on_signals
 def merge(files: Sequence[str], output: str, as_json: bool, quiet: bool) -> None:
     """Merge, and print the merged file."""
     stop_on_signals()
-    merging.merge(list(map(Path, files)), ResultsFile(Path(output)), listen(quiet))
+    paths, merged, reporter = list(map(Path, files)), ResultsFile(Path(output)), listen(quiet)
+    held = {name for path in paths for name in ResultsFile(path).summaries()}
+    names = [name for name in ("ber", "compare") if name in held] or ["ber"]
+    if "ber" in names:
+        merging.merge(paths, merged, reporter)
+    if "compare" in names:
+        merge_comparisons(paths, merged)
     summaries = read_results(output)
-    emit(summaries if as_json else {"ber": summaries["ber"]}, as_json)
+    emit(summaries if as_json else {name: summaries[name] for name in names}, as_json)

@@ -1,5 +1,6 @@
 """Where a code's message bits and algebraic words are, through all its wrappers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +33,18 @@ class Words:
         hit = np.unique((entries.row.astype(np.int64) * total + symbols)[symbols >= 0])
         places = hit // total, hit % total // self.n
         return sparse.csr_array((np.ones(len(hit), int), places), (sets.shape[0], self.count))
+
+
+def algebraic_parts(code: SoftCode, words: int = 1) -> Iterator[tuple[AlgebraicCode, int]]:
+    """From the outside in, each with the number of its words in so many of the whole code."""
+    if isinstance(code, AlgebraicCode):
+        yield code, words
+    elif isinstance(code, Concatenated):
+        yield from algebraic_parts(code.outer, words * code.interleave)
+        yield from algebraic_parts(code.inner, words * code.inner_words)
+    else:
+        for part in getattr(code, "parts", ()):
+            yield from algebraic_parts(part, words)
 
 
 def hard_words(code: SoftCode) -> Words | None:

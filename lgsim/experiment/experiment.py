@@ -59,6 +59,10 @@ class Stage(ABC):
         """What a stage that `extends` stores when the file has a result for the same inputs."""
         return own
 
+    def spec_text(self, setting: Setting) -> str:
+        """The YAML that is stored with the result."""
+        return setting.loaded.resolved
+
 
 def save_seconds() -> float:
     """The time between the saves of a sweep."""
@@ -208,7 +212,7 @@ class Experiment:
     def record(self, name: str, result: Result, new_draft: str | None = None) -> None:
         """Keep a stage's result, finished or not, and save it. A result that names its
         environments has no new work in it."""
-        spec, key = self.setting.loaded.resolved, self.key(name)
+        spec, key = self.stages[name].spec_text(self.setting), self.key(name)
         parents = {
             parent: self.key(parent) for parent in plan(self.setting, self.stages, [name])[:-1]
         }

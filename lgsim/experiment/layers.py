@@ -1,13 +1,12 @@
 """What a results file keeps of a code besides its matrix."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from lgsim.arrays import Integers
-from lgsim.codes.algebraic import AlgebraicCode
 from lgsim.codes.protocol import SoftCode
+from lgsim.codes.words import algebraic_parts
 from lgsim.experiment.trees import Tree
 
 
@@ -26,15 +25,8 @@ class Layers:
         graph, none = inner.graph, np.zeros(0, int)
         algebraic = [
             {"n": x.n, "k": x.k, "field": x.primitive_polynomial, "generator": x.generator}
-            for x in _algebraic_parts(code)
+            for x, _ in algebraic_parts(code)
         ]
         return cls(
             repr(code), graph.sent if graph else none, graph.known if graph else none, algebraic
         )
-
-
-def _algebraic_parts(code: SoftCode) -> Iterator[AlgebraicCode]:
-    if isinstance(code, AlgebraicCode):
-        yield code
-    for part in getattr(code, "parts", ()):
-        yield from _algebraic_parts(part)

@@ -208,7 +208,7 @@ def _design(paths: Sequence[Path], counts: Result) -> dict[str, Result]:
     for file in files:
         codes = file.read("codes", with_data=False)
         if codes and codes.summary.get("digest") == digest:
-            found = {name: file.read(name) for name in STAGES if name != "ber"}
+            found = {name: file.read(name) for name in STAGES if name not in ("ber", "compare")}
             design = {name: result for name, result in found.items() if result}
             break
     for name, key in counts.rests_on.items():

@@ -14,6 +14,8 @@ from pathlib import Path
 
 from lgsim import limits
 from lgsim.errors import InputError, RunError
+from lgsim.experiment.compare.alternatives import alternatives_of
+from lgsim.experiment.compare.table import finished_rows
 from lgsim.experiment.experiment import Experiment, plan, preflight
 from lgsim.experiment.job_options import JobOptions
 from lgsim.experiment.results import ResultsFile
@@ -21,6 +23,7 @@ from lgsim.experiment.sbatch import Option
 from lgsim.experiment.shards import ranges, shard_path
 from lgsim.experiment.slurm_queue import max_array_size, sbatch, still_queued
 from lgsim.experiment.stages.ber import stop_rule, stored_sizes
+from lgsim.experiment.stages.compare import digest_of
 from lgsim.experiment.stages.sweeps import stored_points
 from lgsim.notices import warn
 from lgsim.simulation.runner import Progress, Shard, is_finished
@@ -33,7 +36,7 @@ _PASSED_VARIABLES = ("LGSIM_KERNEL", "LGSIM_SAVE_SECONDS")  # whatever --export 
 
 @dataclass(frozen=True)
 class Job:
-    """One call of sbatch. Its kind is design, ber or merge."""
+    """One call of sbatch. Its kind is design, ber, compare or merge."""
 
     kind: str
     script_name: str
@@ -60,6 +63,9 @@ def _lgsim(*arguments: str | Path) -> str:
 class Submission:
     """What is left to do of a spec, as jobs. Scripts, logs and shards go in `<results>.slurm/`."""
 
+    stage = "ber"  # which the array runs
+    _checked: tuple[str, ...] = (*DESIGN_STAGES, "ber")
+
     def __init__(self, experiment: Experiment, shards: int, options: Sequence[str]) -> None:
         self._experiment, self._shards = experiment, shards
         self._options = JobOptions(options, shards)
@@ -67,11 +73,11 @@ class Submission:
         self.folder = self.results.with_suffix(".slurm")
         self._record = self.folder / "jobs.json"
         with limits.memory_of_job(self._options.memory()):
-            preflight(experiment.setting, experiment.stages, (*DESIGN_STAGES, "ber"))
+            preflight(experiment.setting, experiment.stages, self._checked)
         experiment.file.require_writable()
 
     def _shard_file(self, index: int) -> Path:
-        return shard_path(self.folder / "ber.h5", Shard(index, self._shards))
+        return shard_path(self.folder / f"{self.stage}.h5", Shard(index, self._shards))
 
     def _is_designed(self) -> bool:
         experiment = self._experiment
@@ -104,10 +110,12 @@ class Submission:
             if not (designed and self._has_frames(self._shard_file(i), Shard(i, self._shards)))
         ]
         jobs = [] if designed else [self._design_job()]
-        jobs += self._array_jobs(left)
-        pattern = f"ber.shard-*-of-{self._shards}.h5"
+        return [*jobs, *self._array_jobs(left, "--codes", self.results), self._merge_job()]
+
+    def _merge_job(self) -> Job:
+        pattern = f"{self.stage}.shard-*-of-{self._shards}.h5"
         merge = _script(self.folder, f"exec {_lgsim('merge', '-o', self.results)} {pattern}")
-        return [*jobs, Job("merge", "merge.sh", merge)]
+        return Job("merge", "merge.sh", merge)
 
     def _design_job(self) -> Job:
         # `exec` lets a signal for the batch script reach Python.
@@ -115,22 +123,23 @@ class Submission:
         command = _lgsim("run", "spec.yaml", "-o", self.results, *stages)
         return Job("design", "design.sh", _script(self.folder, f"exec {command}"))
 
-    def _array_jobs(self, shards: list[int]) -> Iterator[Job]:
+    def _array_jobs(self, shards: list[int], *options: str | Path) -> Iterator[Job]:
         """More shards than an array may have become several arrays, with offsets."""
         size, total = max_array_size(self._options.cluster), self._shards
         for offset in sorted({index - index % size for index in shards}):
             tasks = ranges([index - offset for index in shards if offset <= index < offset + size])
-            command = _lgsim("ber", "spec.yaml", "--codes", self.results)
+            command = _lgsim(self.stage, "spec.yaml", *options)
+            output = f"{self.stage}.shard-$shard-of-{total}.h5"
             script = _script(
                 self.folder,
                 f"shard=$((SLURM_ARRAY_TASK_ID + {offset}))",
-                f'exec {command} --shard "$shard/{total}" -o "ber.shard-$shard-of-{total}.h5"',
+                f'exec {command} --shard "$shard/{total}" -o "{output}"',
             )
-            yield Job("ber", f"ber-{offset}.sh", script, tasks)
+            yield Job(self.stage, f"{self.stage}-{offset}.sh", script, tasks)
 
     def _dependency(self, job: Job, submitted: dict[str, list[str]]) -> str:
         """What a job waits for among the earlier ones of the run."""
-        design, arrays = submitted.get("design", []), submitted.get("ber", [])
+        design, arrays = submitted.get("design", []), submitted.get(self.stage, [])
         if job.kind == "merge":
             conditions = {"afterany": arrays}
         else:  # Slurm throttles each array by itself, so throttled ones take turns.
@@ -169,7 +178,8 @@ class Submission:
         """Write the scripts, call sbatch, and return the job ids by kind."""
         self._require_none_queued()
         self.folder.mkdir(exist_ok=True)
-        (self.folder / "spec.yaml").write_text(self._experiment.setting.loaded.resolved, "utf-8")
+        spec = self._experiment.stages[self.stage].spec_text(self._experiment.setting)
+        (self.folder / "spec.yaml").write_text(spec, "utf-8")
         submitted: dict[str, list[str]] = {}
         cluster = {"cluster": self._options.cluster} if self._options.cluster else {}
         for job in jobs:
@@ -206,6 +216,29 @@ class Submission:
                 f"jobs {', '.join(active)} of this run are still queued or running; "
                 "wait for them, or scancel them"
             )
+
+
+class ComparisonSubmission(Submission):
+    """An array whose tasks share out the alternatives and design their own codes, and a merge."""
+
+    stage, _checked = "compare", ("compare",)
+
+    def jobs(self) -> list[Job]:
+        alternatives = alternatives_of(self._experiment.setting)
+        labels, digest = [x.label for x in alternatives], digest_of(self._experiment, alternatives)
+
+        def finished(path: Path) -> set[str]:
+            return set(finished_rows(ResultsFile(path).read("compare", with_data=False), digest))
+
+        if not (wanted := set(labels) - finished(self.results)):
+            return []
+        left = [
+            shard
+            for shard in range(min(self._shards, len(labels)))
+            if wanted.intersection(labels[shard :: self._shards])
+            - finished(self._shard_file(shard))
+        ]
+        return [*self._array_jobs(left, "--codes", self.results), self._merge_job()]
 
 
 def _all_ids(by_kind: dict[str, list[str]]) -> list[str]:

@@ -22,6 +22,9 @@ _HEADINGS = {
     "undetected_frame_errors": "undetected",
     "effective_frame_errors": "effective errors",
     "sent_length": "sent",
+    "gap_db_low": "from",
+    "gap_db_high": "to",
+    "operations_per_bit": "operations/bit",
 }
 
 
@@ -46,7 +49,8 @@ def render(table: Table) -> str:
     """A title over aligned columns; nothing if no column is to be shown."""
     columns = []
     for key, cells in _columns(table).items():
-        align = str.ljust if isinstance(table.rows[0].get(key), str) else str.rjust
+        is_text = any(isinstance(row.get(key), str) for row in table.rows)
+        align = str.ljust if is_text else str.rjust
         columns.append([align(cell, max(map(len, cells))) for cell in cells])
     lines = ["  " + "  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     return "\n".join([table.title, *lines]) if lines else ""
@@ -80,6 +84,6 @@ def _cell(key: str, value: Any) -> str:
         return f"{round(value, 3) + 0:.3f}"
     if key.startswith("fer") or key.endswith(("ber", "stderr", "bound")):
         return f"{value:.2e}" if value else "0"
-    if key.endswith("iterations"):
+    if key.endswith(("iterations", "per_bit")):
         return f"{value:.1f}"
     return f"{value:.5f}" if 1e-3 <= abs(value) < 1e3 or not value else f"{value:.4e}"

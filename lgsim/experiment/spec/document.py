@@ -18,11 +18,15 @@ from lgsim.experiment.spec.typography import PlainCopy
 
 Key = tuple[str | int, ...]
 
+ALTERNATIVES: Key = ("compare", "alternatives")
+
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 class SpecError(InputError):
     """An input error that already says where in the spec it is."""
+
+    reason: str  # without the place, if a document has refused
 
 
 def dotted(key: Key) -> str:
@@ -30,9 +34,9 @@ def dotted(key: Key) -> str:
     return ".".join(map(str, key))
 
 
-def key_name(text: str) -> str:
-    """Keys ignore letter case, and take a hyphen for an underscore."""
-    return text.strip().lower().replace("-", "_")
+def key_name(text: str, parent: Key = ()) -> str:
+    """Keys ignore letter case, and take a hyphen for an underscore. Labels stay as they are."""
+    return text.strip() if parent == ALTERNATIVES else text.strip().lower().replace("-", "_")
 
 
 @dataclass
@@ -42,20 +46,24 @@ class Document:
     name: str
     content: Any = None
     places: dict[Key, str] = field(default_factory=dict)
+    subject: str = ""  # what the content is of, if not the whole spec
 
     def fail(self, key: Key, reason: str) -> NoReturn:
         """Refuse, at the place of the key or of the nearest enclosing one that is written."""
         enclosing = (key[:length] for length in range(len(key), -1, -1))
         place = next((self.places[k] for k in enclosing if k in self.places), self.name)
-        raise SpecError(f"{place}: {dotted(key)}: {reason}" if key else f"{place}: {reason}")
+        error = SpecError(": ".join(filter(None, (place, self.subject, dotted(key), reason))))
+        error.reason = reason
+        raise error
 
 
-def parse(text: str, name: str, *, from_file: bool = True) -> Document:
-    """Read one YAML document. `name` starts every message, followed by the line in a file."""
+def parse(text: str, name: str, *, from_file: bool = True, under: Key = ()) -> Document:
+    """Read one YAML document, or the value `under` a key of one. `name` starts every message,
+    followed by the line in a file."""
     plain = PlainCopy(text, from_file=from_file)
     reader = _Reader(name, from_file, plain)
     try:
-        reader.read(yaml.parse(plain.text, yaml.BaseLoader))
+        reader.read(yaml.parse(plain.text, yaml.BaseLoader), under)
     except yaml.MarkedYAMLError as error:
         mark = error.context_mark if "simple key" in str(error.context) else error.problem_mark
         reason = ", ".join(filter(None, (error.context, error.problem)))
@@ -85,12 +93,12 @@ class _Reader:
     def fail(self, line: int, reason: str) -> NoReturn:
         raise SpecError(f"{self._place(line)}: {reason}")
 
-    def read(self, events: Iterator[Any]) -> None:
+    def read(self, events: Iterator[Any], key: Key) -> None:
         self._events = events
         for event in events:
             if isinstance(event, yaml.NodeEvent):
                 line = event.start_mark.line if event.start_mark else 0
-                value = self._node(event, ())
+                value = self._node(event, key)
                 if self.document.content is not None and value is not None:
                     self.fail(line, "a spec is one YAML document; remove the --- above this line")
                 if value is not None:
@@ -172,7 +180,7 @@ class _Reader:
             line = event.start_mark.line
             if not isinstance(event, yaml.ScalarEvent):
                 self.fail(line, "a key must be a plain name")
-            name, value_event = key_name(event.value), next(self._events)
+            name, value_event = key_name(event.value, key), next(self._events)
             if _split_number(last_value, event) and getattr(value_event, "value", None) == "":
                 self._decimal_comma(
                     (*key, list(entries)[-1] if entries else name), last_value, event

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -17,9 +17,11 @@ from lgsim import limits
 from lgsim.errors import InputError
 from lgsim.experiment.spec.document import Document, Key, SpecError, key_name, parse
 from lgsim.experiment.spec.sections import Spec
-from lgsim.experiment.spec.values import UNITS, KeyedError, Model
+from lgsim.experiment.spec.typography import as_written
+from lgsim.experiment.spec.values import UNITS, KeyedError, Model, file_in
 from lgsim.files.text import read_lines, shortened
 
+_FILE_KEYS = ("path", "matrix", "trellis")
 _EXPECTED = {
     "model_type": "keys with values",
     "model_attributes_type": "keys with values",
@@ -54,10 +56,31 @@ class LoadedSpec:
 
     @cached_property
     def resolved(self) -> str:
-        """YAML with all defaults and absolute paths. It loads as the same spec: what is not
-        ASCII is escaped, so that it cannot pass for typography."""
-        content = self.spec.model_dump(mode="json", exclude_none=True)
+        """YAML with all defaults and absolute paths. It loads as the same spec but for `compare`:
+        what is not ASCII is escaped, so that it cannot pass for typography."""
+        content = self.spec.model_dump(mode="json", exclude_none=True, exclude={"compare"})
         return yaml.safe_dump(content, sort_keys=False, default_flow_style=None)
+
+    @cached_property
+    def portable(self) -> str:
+        """YAML with absolute paths and no defaults, which an alternative would inherit as if they
+        had been chosen."""
+        content = _with_absolute_paths(self.document.content, self.path.parent)
+        return yaml.safe_dump(content, sort_keys=False, default_flow_style=None)
+
+
+def _with_absolute_paths(value: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _with_absolute_paths(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_with_absolute_paths(item, folder, key) for item in value]
+    if value is None:
+        return None
+    if key.endswith(_FILE_KEYS) or Path(value).suffix[1:2].isalpha():
+        with suppress(ValueError, OSError, RuntimeError):
+            if (path := file_in(folder, Path(str(as_written(value))))).is_file():
+                return str(path)
+    return str(value)
 
 
 def load_spec(source: str | Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> LoadedSpec:
@@ -76,6 +99,11 @@ def load_spec(source: str | Path | Mapping[str, Any], overrides: Sequence[str] =
         )
     for override in overrides:
         _override(document, override)
+    return checked(document, path)
+
+
+def checked(document: Document, path: Path) -> LoadedSpec:
+    """The spec in a document, whose files are relative to the one at `path`."""
     try:
         spec = Spec.model_validate(document.content, context={"folder": path.parent})
     except ValidationError as error:
@@ -104,10 +132,16 @@ def _as_yaml(value: Any, depth: int = 0, key: object = None) -> Any:
 def _override(document: Document, override: str) -> None:
     place = f"{document.name}, --set {shortened(override)}"
     dotted_key, equals, text = override.partition("=")
-    names = [key_name(name) for name in dotted_key.split(".")]
+    names: tuple[str, ...] = ()
+    for name in dotted_key.split("."):
+        names = (*names, key_name(name, names))
     if not (equals and all(names) and len(names) < limits.SPEC_NESTING):
         raise SpecError(f"{place}: expected key.path=value, such as ber.max_frames=1000")
-    value = parse(text, place, from_file=False).content
+    assign(document, names, parse(text, place, from_file=False, under=names).content, place)
+
+
+def assign(document: Document, names: Sequence[str], value: Any, place: str) -> None:
+    """Put a value, which is written at `place`, under a key."""
     parent = document.content
     key: Key = ()
     for name in names:
@@ -119,7 +153,7 @@ def _override(document: Document, override: str) -> None:
             break
         child = parent[index] if isinstance(parent, list) else parent.get(index)
         if not isinstance(child, dict | list):
-            bare_type = child and name in ("channel", "scheme", "input")
+            bare_type = child and name in ("channel", "scheme", "detector", "input")
             child = parent[index] = {"type": child} if bare_type else {}
             document.places.setdefault(key, place)
         parent = child

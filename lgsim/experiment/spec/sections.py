@@ -12,6 +12,7 @@ from lgsim.detection.trellis import Tail
 from lgsim.errors import InputError
 from lgsim.experiment.spec.channels import Channel, Frequency
 from lgsim.experiment.spec.codes import Codes
+from lgsim.experiment.spec.compare import Compare
 from lgsim.experiment.spec.inputs import Gaussian, Input
 from lgsim.experiment.spec.measurement import Measurement
 from lgsim.experiment.spec.schemes import AnyScheme
@@ -72,8 +73,8 @@ class TransmitterSection(Model):
     """A fixed symbol rate and pulse on a continuous channel. Without this section, the transmit
     filter and the symbol rate follow the water-filling."""
 
-    symbol_rate: Frequency
-    """In Hz."""
+    symbol_rate: Frequency | None = None
+    """In Hz. Only `compare` can do without it, and then takes the one that gives its `bit_rate`."""
     pulse: Annotated[Pulse, Choice] = "rectangular"
     """The pulse's shape."""
     rolloff: Annotated[Number, Field(ge=0, le=1)] | None = None
@@ -91,6 +92,8 @@ class TransmitterSection(Model):
 
     def build(self, carrier: float | None) -> Transmitter:
         """On a carrier in Hz, or at baseband."""
+        if self.symbol_rate is None:
+            raise InputError("symbol_rate is missing; add it, in Hz")
         shape = {} if self.rolloff is None else {"rolloff": self.rolloff}
         taps = np.array(self.taps)
         return Transmitter(self.symbol_rate, self.pulse, taps=taps, carrier=carrier, **shape)
@@ -242,6 +245,14 @@ class Spec(Model):
     decoder: DecoderSection = DecoderSection()
     ber: Ber = Ber()
     measurement: Measurement | None = None
+    compare: Compare | None = None
+
+    @model_validator(mode="after")
+    def _has_symbol_rate(self) -> Self:
+        is_open = self.transmitter and self.transmitter.symbol_rate is None
+        if is_open and not (self.compare and (self.compare.bit_rate or self.compare.alternatives)):
+            raise KeyedError("transmitter", "symbol_rate is missing; add it, in Hz")
+        return self
 
     @model_validator(mode="before")
     @classmethod

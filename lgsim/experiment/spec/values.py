@@ -120,7 +120,11 @@ def word(value: Any) -> Any:
 
 
 def _file(path: Path, info: ValidationInfo) -> Path:
-    folder = Path((info.context or {}).get("folder", "."))
+    return file_in(Path((info.context or {}).get("folder", ".")), path)
+
+
+def file_in(folder: Path, path: Path) -> Path:
+    """The absolute path that a spec in this folder means."""
     path = folder / (path.expanduser() if path.parts[:1] == ("~",) else path)
     written_on_windows = Path(str(path).replace("\\", "/"))
     try:

@@ -4,6 +4,7 @@ summaries."""
 from lgsim.experiment.stages.ber import BerStage
 from lgsim.experiment.stages.channel import CapacityStage, DiscretizeStage
 from lgsim.experiment.stages.codes import CodesStage
+from lgsim.experiment.stages.compare import CompareStage
 from lgsim.experiment.stages.design import DesignStage
 from lgsim.experiment.stages.estimate import EstimateStage
 from lgsim.experiment.stages.rates import RatesStage
@@ -20,7 +21,8 @@ STAGES = {
         DesignStage(),
         BerStage(),
         EstimateStage(),
+        CompareStage(),
     )
 }
 RUN = ("capacity", "discretize", "rates", "design-codes", "ber")
-COMMANDS = (*RUN, "estimate")
+COMMANDS = (*RUN, "estimate", "compare")

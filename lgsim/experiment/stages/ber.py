@@ -27,7 +27,7 @@ from lgsim.experiment.stages.sweeps import (
 )
 from lgsim.simulation.counts import ERROR_BIN_EDGES
 from lgsim.simulation.link import Link
-from lgsim.simulation.methods import results_of, rule_of, simulation_of
+from lgsim.simulation.methods import Method, results_of, rule_of, simulation_of
 from lgsim.simulation.points import CONFIDENCE, HISTOGRAMS, LinkSizes
 from lgsim.simulation.runner import Progress, Shard, Simulation, StopRule
 
@@ -74,6 +74,18 @@ def stop_rule(setting: Setting, sizes: LinkSizes) -> StopRule:
     return rule_of(sizes, ber.method, ber.frame_errors, ber.max_frames, ber.max_time)
 
 
+def method_inputs(method: Method) -> tuple[object, ...]:
+    """Counts and estimates never share a key, and counts keep the one that they always had."""
+    return () if method == "count" else (method, _RARE_EVENT_REVISION)
+
+
+def link_sizes(setting: Setting, link: Link, chunk_frames: int) -> LinkSizes:
+    """With the spec's units and gaps."""
+    with setting.loaded.blaming("codes"):
+        gaps = {gap: -x for gap, x in setting.channel.capacity_limits(link.rate).items()}
+    return LinkSizes.of(link, chunk_frames, setting.points.describe(0.0, link.rate) | gaps)
+
+
 class BerStage(SweepStage):
     name = "ber"
     revision = 2
@@ -87,9 +99,13 @@ class BerStage(SweepStage):
     def inputs(self, experiment: Experiment) -> object:
         spec, digest = experiment.setting.spec, experiment.results["codes"].summary["digest"]
         frames = spec.ber.side_information, spec.ber.source
-        # Counts and estimates never share a key, and counts keep the one that they always had.
-        method = () if spec.ber.method == "count" else (spec.ber.method, _RARE_EVENT_REVISION)
-        return system_inputs(experiment), digest, spec.decoder, *frames, *method
+        return (
+            system_inputs(experiment),
+            digest,
+            spec.decoder,
+            *frames,
+            *method_inputs(spec.ber.method),
+        )
 
     def assemble(self, points: Points, *sources: Result) -> Result:
         latest = sources[-1]
@@ -107,9 +123,7 @@ class BerStage(SweepStage):
         with setting.loaded.blaming("codes"):
             link = built_link(experiment)
             simulation = simulation_of(link, setting.spec.seed, setting.spec.ber.method)
-            gaps = {gap: -x for gap, x in setting.channel.capacity_limits(link.rate).items()}
-        at_zero_db = setting.points.describe(0.0, link.rate) | gaps
-        sizes = LinkSizes.of(link, simulation.chunk_units, at_zero_db)
+        sizes = link_sizes(setting, link, simulation.chunk_units)
         sweep, rule = setting.points.sweep("ber", link.rate), stop_rule(setting, sizes)
         advised = {"rates", "design-codes"} & set(experiment.results)
         if not (advised or stored or experiment.shard.total > 1):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lgsim.simulation.points import CONFIDENCE, LinkSizes, OperatingPoint, operating_point
-from lgsim.simulation.rare.plans import IN_WATERFALL
+from lgsim.simulation.rare.plans import CLEAN_SLICER, IN_WATERFALL
 from lgsim.simulation.rare.sums import LEAST_RATE, CodeFindings, Share, WeightedCounts
 from lgsim.simulation.runner import Progress
 
@@ -20,6 +20,10 @@ _BOUNDS = 1e-15, 1e-6  # no line is trusted further down; and further up, counti
 _ROUGH_FLOOR, _ENOUGH_FOR_BOUND = 1000, 100  # the margin on a doubtful floor; frames
 _MOST_PILED_UP = 0.1  # of a shaped link's FER, for its BER to be known
 _DIGITS = 6  # so that the order in which shards add their sums does not show
+
+_UNDERFLOW = f"the frame error rate is below {LEAST_RATE:g}"
+_NO_TAIL = "errors before decoding are too rare to measure the tail of the LLRs"
+TOO_CLEAN = _UNDERFLOW, _NO_TAIL, CLEAN_SLICER  # refusals that more noise would end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,9 +143,9 @@ def _is_unlisted(counts: WeightedCounts) -> bool:
 def _doubt(counts: WeightedCounts) -> str | None:
     fer = sum(share.fer for share in counts.shares)
     if counts.underflows or 0 < fer < LEAST_RATE:
-        return f"the frame error rate is below {LEAST_RATE:g}"
+        return _UNDERFLOW
     if sum((code.law_stderr - _MOST_LAW_STDERR) * x.fer for code, x in _parts(counts)) > 0:
-        return "errors before decoding are too rare to measure the tail of the LLRs"
+        return _NO_TAIL
     if fer and _is_in_waterfall(counts, fer):
         return IN_WATERFALL
     if counts.evidence < FEWEST_EFFECTIVE:

@@ -49,6 +49,14 @@ _ASSUMED = {
     "outer": "failures of the LDPC decoder that share no check are independent",
 }
 
+IN_WATERFALL = "this point is in the waterfall, where no small set explains the failures; count it"
+NO_SETS = "the decoder corrects every set that the search found, so there is no floor to sample"
+CLEAN_SLICER = f"the slicer errs less than {LEAST_RATE:g} of the time"
+_CROWDED = "the bursts run into each other here; count this point"
+_ENDLESS = "some bursts last too long to be followed to their end"
+_PAIRED = "the bits of a symbol often err together, so errors are not independent"
+TOO_NOISY = IN_WATERFALL, _CROWDED, _ENDLESS, _PAIRED  # refusals that less noise may end
+
 
 class UnsupportedError(Exception):
     """Why the link gets no estimate."""
@@ -188,9 +196,7 @@ def word_plan(probe: Probe, esn0_db: float, seed: int) -> tuple[CodeFindings, Sa
     rates = np.maximum(by_plane, LEAST_RATE**2)[probe.planes]
     # A pair can stand in for any two of the t + 1 errors that break a word.
     if pairs * words.t * (words.t + 1) > _TOLERATED * rates.sum():
-        raise UnsupportedError(
-            "the bits of a symbol often err together, so errors are not independent"
-        )
+        raise UnsupportedError(_PAIRED)
     findings = CodeFindings(float(rates.mean()), law_stderr=stderr * (words.t + 1))
     return findings, WordSampler(probe.level.payload, words, rates)
 
@@ -210,12 +216,12 @@ def _burst_plan(
         raise UnsupportedError("the model of bursts is for uniform PAM on a real channel")
     equalizer = detector.equalizer(signals, probe.channel.at(esn0_db))
     if Slicer.of(equalizer).error_rate() < LEAST_RATE:
-        raise UnsupportedError(f"the slicer errs less than {LEAST_RATE:g} of the time")
+        raise UnsupportedError(CLEAN_SLICER)
     model = BurstModel.of(probe, equalizer, words, rng)
     if model.busy > _MOST_BUSY:
-        raise UnsupportedError("the bursts run into each other here; count this point")
+        raise UnsupportedError(_CROWDED)
     if model.unfinished(words) > _MOST_UNFINISHED:
-        raise UnsupportedError("some bursts last too long to be followed to their end")
+        raise UnsupportedError(_ENDLESS)
     sampler = BurstSampler(probe.level.payload, words, model)
     return CodeFindings(model.error_rate, law_stderr=sampler.stderr), sampler
 
@@ -252,10 +258,6 @@ class Planner:
         if not any(samplers):
             findings = replace(findings, refusal=NO_SETS)
         return Plan(replace(findings, shaped=shaped), samplers)
-
-
-IN_WATERFALL = "this point is in the waterfall, where no small set explains the failures; count it"
-NO_SETS = "the decoder corrects every set that the search found, so there is no floor to sample"
 
 
 def assumptions(levels: list[Probe], codes: tuple[CodeFindings, ...]) -> tuple[str, ...]:

@@ -1,0 +1,1 @@
+"""The `compare` command: its alternatives as specs, and the work that it keeps."""
