@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING
 from lgsim.errors import InputError
 
 if TYPE_CHECKING:
-    from lgsim.api import Curve, simulate
+    from lgsim.api import Curve, plot, simulate
     from lgsim.notices import ResultWarning
     from lgsim.simulation.link import Link
 
 __version__ = "0.1.0"
-__all__ = ["Curve", "InputError", "Link", "ResultWarning", "__version__", "simulate"]
+__all__ = ["Curve", "InputError", "Link", "ResultWarning", "__version__", "plot", "simulate"]
 
 _MODULES = {
     "Curve": "api",
     "Link": "simulation.link",
     "ResultWarning": "notices",
+    "plot": "api",
     "simulate": "api",
 }
 _PACKAGES = (

@@ -1,10 +1,10 @@
-"""`simulate`, and the curve that it returns."""
+"""`simulate` with the curve that it returns, and `plot`."""
 
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,8 @@ from lgsim.simulation.workers import Threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from lgsim.report.plots import Panels
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,17 +64,55 @@ class Curve:
         *,
         label: str = "Simulated",
         beside: Mapping[str, "Curve"] | None = None,
+        axes: "Panels | None" = None,
+        **look: Any,
     ) -> "Figure":
         """BER and FER with their intervals, and those of other curves under their labels. The
-        figure shows in a notebook; `path` saves it as PNG, PDF or SVG."""
+        figure shows in a notebook; `path` saves it as PNG, PDF or SVG. The other keywords are
+        those of `lgsim.plot`."""
         from lgsim.report import plots
 
         curves = [(label, self), *(beside or {}).items()]
         rows = [(name, [point.as_json() for point in curve.points]) for name, curve in curves]
-        figure = plots.draw_curves(rows, self.unit)
+        figure = plots.draw_curves(rows, self.unit, plots.Look(**look), axes)
         if path is not None:
             plots.save(figure, Path(path))
         return figure
+
+
+def plot(
+    results: str | Path | Sequence[str | Path],
+    kind: str | None = None,
+    *,
+    path: str | Path | None = None,
+    labels: Sequence[str] = (),
+    axes: "Panels | None" = None,
+    **look: Any,
+) -> "Figure":
+    """A figure of one or more results files, as `lgsim plot` draws it; by default their main one.
+
+    It goes on your matplotlib `axes`, one for each panel, or else on a new figure. The keywords are
+    the command's options: `only` ("fer" or "ber"), `unit`, `xlim`, `ylim`, `xlabel`, `ylabel`,
+    `title` and `size`. `overlays` is False, or those to draw of "capacity", "threshold",
+    "predicted", "limit", "intervals" and "legend".
+
+    >>> from tempfile import TemporaryDirectory
+    >>> from lgsim.experiment import run
+    >>> with TemporaryDirectory() as folder:
+    ...     spec = {"channel": "awgn", "capacity": {"snr_db": [0, 5]}}
+    ...     _ = run(spec, ["capacity"], output=f"{folder}/white.h5")
+    ...     plot(f"{folder}/white.h5", "rates", xlim=(1, 4)).axes[0].get_xlim() == (1, 4)
+    True
+    """
+    from lgsim.report import plots
+
+    sources = plots.sources_of([results] if isinstance(results, str | Path) else results, labels)
+    figure = plots.draw(
+        kind or plots.available_kinds(sources)[0], sources, plots.Look(**look), axes
+    )
+    if path is not None:
+        plots.save(figure, Path(path))
+    return figure
 
 
 @checked

@@ -195,8 +195,8 @@ def show(**options: Any) -> None:
     "--kind",
     "kinds",
     multiple=True,
-    help="ber, gap, rates, tests, taps, water-filling, constellation, llr or evolution; "
-    "may be repeated.",
+    help="compare, ber, gap, rates, tests, taps, water-filling, constellation, loading, llr, "
+    "evolution or exit; may be repeated.",
 )
 @click.option(
     "-o",
@@ -214,6 +214,30 @@ def show(**options: Any) -> None:
 )
 @click.option(
     "--label", "labels", multiple=True, help="A name for each results file, in their order."
+)
+@click.option(
+    "--only", type=click.Choice(("fer", "ber"), False), help="Draw this error rate alone."
+)
+@click.option(
+    "--unit",
+    type=click.Choice(("esn0_db", "snr_db", "ebn0_db", "power_dbm", "gap_db"), False),
+    help="Of the operating points.  [default: the spec's]",
+)
+@click.option("--xlim", type=(float, float), metavar="LOW HIGH")
+@click.option("--ylim", type=(float, float), metavar="LOW HIGH")
+@click.option("--xlabel", help="Like the next two, it may have $mathematics$.")
+@click.option("--ylabel")
+@click.option("--title")
+@click.option("--size", type=(float, float), metavar="WIDTH HEIGHT", help="In inches.")
+@click.option("--no-overlays", is_flag=True, help="Leave out the limits and the predictions.")
+@click.option(
+    "--hide",
+    "hidden",
+    multiple=True,
+    type=click.Choice(
+        ("capacity", "threshold", "predicted", "limit", "intervals", "legend"), False
+    ),
+    help="Leave this out; may be repeated.",
 )
 def plot(**options: Any) -> None:
     """Draw figures from one or more results files."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -95,19 +96,18 @@ def plot(
     output: str | None,
     suffix: str,
     labels: Sequence[str],
+    hidden: Sequence[str],
+    no_overlays: bool,
+    **options: Any,
 ) -> None:
     """One figure into a file, or all into a folder."""
     from lgsim.report import plots
+    from lgsim.report.plots.canvas import OVERLAYS
 
-    if labels and len(labels) != len(results):
-        raise InputError(f"give one --label for each of the {len(results)} results files")
-    names = labels or [Path(path).stem for path in results]
-    sources = [
-        plots.Source(ResultsFile(Path(path)), name)
-        for path, name in zip(results, names, strict=True)
-    ]
-    if not (available := plots.available_kinds(sources)):
-        raise InputError("these files hold nothing to plot yet")
+    kept = (x for x in OVERLAYS if plots.Look(overlays=not no_overlays).shows(x))
+    look = plots.Look(overlays=[x for x in kept if x not in hidden], **options)
+    sources = plots.sources_of(results, labels)
+    available = plots.available_kinds(sources)
     target = Path(output or ".")
     if target.suffix[1:].lower() in plots.FORMATS:
         several = len(kinds) > 1
@@ -121,7 +121,7 @@ def plot(
         paths = {
             kind: target / f"{Path(results[0]).stem}-{kind}.{suffix}" for kind in kinds or available
         }
-    for path, figure in [(path, plots.draw(kind, sources)) for kind, path in paths.items()]:
+    for path, figure in [(path, plots.draw(kind, sources, look)) for kind, path in paths.items()]:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path, path.suffix) as temporary:
             plots.save(figure, temporary)

@@ -53,10 +53,10 @@ class Probe:
         return self.fer <= fer and self.fer_interval[1] <= 2 * fer
 
     def is_above(self, fer: float) -> bool:
-        """Whether it seems to do worse."""
+        """Whether it seems to do worse. An error or two may be chance."""
         if self.fer is None:
             return not self.is_below(fer)
-        return self.fer > fer and self.fer_interval[0] > fer / 2
+        return self.fer > fer and self.fer_interval[0] > fer / 2 and self.frame_errors > 2
 
     def is_near(self, fer: float, factor: float) -> bool:
         """Whether its rate is within a factor of this one."""

@@ -6,7 +6,7 @@ before it, so a search that is given its earlier probes again goes on just where
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from math import ceil, inf, log10
 from typing import Literal
@@ -57,12 +57,19 @@ class _StuckError(Exception):
     """Why the search can go no further."""
 
 
+class _FloorError(_StuckError):
+    """Why no power is enough."""
+
+
 def find_requirement(measure: Measure, start_db: float, goal: Goal) -> Requirement:
     """Search upwards from `start_db`, such as the capacity limit."""
     search = _Search(measure, start_db, goal)
     try:
         search.descend()
         search.refine()
+    except _FloorError as floor:
+        found = search.conclusion(str(floor))
+        return found if found.method else replace(found, interval_db=(None, None))
     except _StuckError as stuck:
         return search.conclusion(str(stuck))
     return search.conclusion(None)
@@ -154,7 +161,7 @@ class _Search:
         if len(self._probes) >= _MOST_PROBES:
             raise _StuckError("the probes do not settle on a falling curve")
         if max(taken, default=-inf) >= self._start_db + _REACH_DB - _GRID_DB and place > max(taken):
-            raise _StuckError(self._floor())
+            raise _FloorError(self._floor())
         if place < self._start_db - _REACH_DB:
             raise _StuckError("even guessing loses fewer frames; lower target_fer")
         first = round(min(place, self._start_db + _REACH_DB) / _GRID_DB)

@@ -105,7 +105,7 @@ def _mean_iterations(trial: Trial, found: Requirement, esn0_db: float) -> list[f
 
 def _why_not(found: Requirement, goal: Goal, limit_db: float) -> str:
     reason, lowest = found.reason or "no probe reached the target", _lowest_rate(found)
-    if not lowest or "max_frames" not in reason:
+    if not lowest or found.interval_db[0] is None:
         return reason
     line = line_near([probe for probe in found.probes if probe.method == "count"], goal.fer)
     guess = (

@@ -4,21 +4,21 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from lgsim.arrays import Floats
 from lgsim.modulation.ask import AskInput
 from lgsim.modulation.superposition import amplitudes
-from lgsim.report.plots.style import MARKERS, Source, named, panels
+from lgsim.report.plots.canvas import Canvas
+from lgsim.report.plots.style import MARKERS, Source, named
 from lgsim.trellis.builders import distinct_amplitudes
 
 _MOST_STREAMS = 6  # whose constellations are drawn
 
 
-def water_filling(figure: Figure, sources: Sequence[Source]) -> None:
+def water_filling(canvas: Canvas, sources: Sequence[Source]) -> None:
     """The noise over the gain as a vessel, with the transmit density as its water."""
-    for axes, source in zip(panels(figure, len(sources)), sources, strict=True):
+    for axes, source in zip(canvas.panels(len(sources)), sources, strict=True):
         picture = source.data("capacity")["water_filling"]
         frequencies, level = picture["frequencies"], picture["level"]
         floor = np.minimum(1 / np.maximum(picture["gains"], 1e-300), 3 * level)
@@ -43,9 +43,9 @@ def water_filling(figure: Figure, sources: Sequence[Source]) -> None:
         axes.legend(loc="upper left")
 
 
-def taps(figure: Figure, sources: Sequence[Source]) -> None:
+def taps(canvas: Canvas, sources: Sequence[Source]) -> None:
     """The impulse response, and the SNR that it gives at each frequency."""
-    impulse, response = panels(figure, 2, height=2.8)
+    impulse, response = canvas.panels(2, height=2.8)
     models = [source.summary("discretize") for source in sources]
     lowest = -0.5 if any(isinstance(model["taps"][0], str) for model in models) else 0
     frequencies, peak = np.linspace(lowest, 0.5, 1025), -np.inf
@@ -72,9 +72,9 @@ def taps(figure: Figure, sources: Sequence[Source]) -> None:
         impulse.legend()
 
 
-def loading(figure: Figure, sources: Sequence[Source]) -> None:
+def loading(canvas: Canvas, sources: Sequence[Source]) -> None:
     """Each tone's bits and power, beside the channel's gain."""
-    bits, levels = panels(figure, 2, height=2.9, sharex=True)
+    bits, levels = canvas.panels(2, height=2.9, sharex=True)
     for index, source in enumerate(sources):
         scheme, colour = source.summary("scheme"), f"C{index}"
         loads, powers, gains = (np.reshape(scheme[k], (-1, 2)) for k in ("bits", "powers", "gains"))
@@ -92,10 +92,8 @@ def loading(figure: Figure, sources: Sequence[Source]) -> None:
     bits.yaxis.set_major_locator(MaxNLocator(integer=True))
     levels.set(ylabel="Over the mean (dB)")
     levels.set_ylim(bottom=max(levels.get_ylim()[0], -30))
-    figure.supxlabel("Frequency (cycles per sample)", fontsize=9)
-    figure.legend(
-        *levels.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
-    )
+    canvas.shared_labels("Frequency (cycles per sample)")
+    canvas.legend(levels.get_legend_handles_labels()[0], 4)
 
 
 def constellations(source: Source) -> list[tuple[str, Floats, Floats]]:
@@ -145,7 +143,7 @@ def _captured(summary: dict[str, Any]) -> Iterator[tuple[str, Floats, Floats]]:
             yield title, points if points.imag.any() else points.real, shares
 
 
-def constellation(figure: Figure, sources: Sequence[Source]) -> None:
+def constellation(canvas: Canvas, sources: Sequence[Source]) -> None:
     """Real constellations as stems, and complex ones as dots whose area is their probability."""
     entries = [
         (named(sources, source, name), points, shares)
@@ -153,7 +151,7 @@ def constellation(figure: Figure, sources: Sequence[Source]) -> None:
         for name, points, shares in constellations(source)
     ]
     for index, (axes, (name, points, shares)) in enumerate(
-        zip(panels(figure, len(entries), height=2.8), entries, strict=True)
+        zip(canvas.panels(len(entries), height=2.8), entries, strict=True)
     ):
         if np.iscomplexobj(points):
             axes.scatter(points.real, points.imag, s=60 * shares / shares.max(), color=f"C{index}")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from lgsim.arrays import Floats
 from lgsim.experiment.trees import Tree
-from lgsim.report.plots.style import Source, named, panels
+from lgsim.report.plots.canvas import Canvas
+from lgsim.report.plots.style import Source, named
 
 _MOST_STEPS = 60  # of a staircase between the detector and the decoder
 _PATH = {"color": "0.55", "linewidth": 0.5, "zorder": 1.5, "label": "Iterations"}
@@ -19,7 +19,7 @@ def charts_of(source: Source) -> list[Tree]:
     return list(source.data("design-codes").get("exit", ()))
 
 
-def exit_charts(figure: Figure, sources: Sequence[Source]) -> None:
+def exit_charts(canvas: Canvas, sources: Sequence[Source]) -> None:
     """A panel for each code, and a second one where a detector is in its loop."""
     jobs = [
         (draw, chart, named(sources, source, f"Code {chart['code']}"))
@@ -27,7 +27,7 @@ def exit_charts(figure: Figure, sources: Sequence[Source]) -> None:
         for chart in charts_of(source)
         for draw in (_nodes, _turbo)[: 1 + ("detector" in chart)]
     ]
-    for axes, (draw, chart, name) in zip(panels(figure, len(jobs), height=3.5), jobs, strict=True):
+    for axes, (draw, chart, name) in zip(canvas.panels(len(jobs), height=3.5), jobs, strict=True):
         draw(axes, chart)
         title = f"{name}, $E_s/N_0$ = {chart['esn0_db']:.2f} dB"
         axes.set(title=title, xlim=(0, 1), ylim=(0, 1), aspect="equal")

@@ -7,20 +7,21 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from lgsim.report.plots.style import AXIS_LABELS, Source, columns, common_unit, named, panels
+from lgsim.report.plots.canvas import Canvas
+from lgsim.report.plots.style import AXIS_LABELS, Source, columns, common_unit, named
 
 _NAMED_STREAMS = 4  # more share one grey, and one line of the legend
 
 
-def rates(figure: Figure, sources: Sequence[Source]) -> None:
+def rates(canvas: Canvas, sources: Sequence[Source]) -> None:
     """Capacity, the bounds on the information rate, and what the subchannels carry."""
-    (axes,) = panels(figure, 1, height=3.6)
-    unit, colours = common_unit(sources, "rates", "capacity"), (f"C{i}" for i in count())
+    (axes,) = canvas.panels(1, height=3.4 + 0.7 * len(sources))
+    unit = common_unit(sources, canvas.look.unit, "rates", "capacity")
+    colours = (f"C{i}" for i in count())
     for source in sources:
         label = partial(named, sources, source)
-        for name, points, key in _limit_curves(source):
+        for name, points, key in _limit_curves(source) if canvas.look.shows("capacity") else ():
             x, y = columns(sorted(points, key=itemgetter(unit)), unit, key)
             axes.plot(x, y, "-" if len(x) > 1 else "x", color=next(colours), label=label(name))
         if not (points := source.summary("rates").get("points", [])):
@@ -35,7 +36,7 @@ def rates(figure: Figure, sources: Sequence[Source]) -> None:
         sums: dict[str, Any] = {"color": next(colours), "fmt": "o--", "markersize": 3}
         axes.errorbar(x, mean, 2 * stderr, label=label("Sum of the subchannels"), **sums)
     axes.set(xlabel=AXIS_LABELS[unit], ylabel="Rate (bit/dim)")
-    axes.legend()
+    canvas.legend(axes.get_legend_handles_labels()[0])
 
 
 def _limit_curves(source: Source) -> Iterator[tuple[str, list[dict[str, Any]], str]]:
@@ -56,12 +57,12 @@ def _limit_curves(source: Source) -> Iterator[tuple[str, list[dict[str, Any]], s
         yield "Gaussian input, at the design's symbol rate", swept, "gaussian_bits_per_dim"
 
 
-def llr_histograms(figure: Figure, sources: Sequence[Source]) -> None:
+def llr_histograms(canvas: Canvas, sources: Sequence[Source]) -> None:
     """A panel for each subchannel, at the middle point of each file's sweep."""
     stages = ["rates" if source.summary("rates") else "ber" for source in sources]
     trees = [source.data(stage) for source, stage in zip(sources, stages, strict=True)]
     levels = max(tree["llr_histograms"].shape[1] for tree in trees)
-    grid = panels(figure, levels, 2 if levels <= 4 else 3, height=2.1 if levels > 2 else 2.9)
+    grid = canvas.panels(levels, 2 if levels <= 4 else 3, height=2.1 if levels > 2 else 2.9)
     for source, stage, tree in zip(sources, stages, trees, strict=True):
         middle = len(tree["llr_histograms"]) // 2
         label = named(
@@ -81,16 +82,13 @@ def llr_histograms(figure: Figure, sources: Sequence[Source]) -> None:
     for level, axes in enumerate(grid):
         axes.axvline(0, color="0.3", linewidth=0.6)
         axes.set_title(f"Subchannel {level}")
-    figure.supxlabel("LLR in favour of the sent bit", fontsize=9)
-    figure.supylabel("Density", fontsize=9)
-    figure.legend(
-        *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
-    )
+    canvas.shared_labels("LLR in favour of the sent bit", "Density")
+    canvas.legend(grid[0].get_legend_handles_labels()[0])
 
 
-def capture_tests(figure: Figure, sources: Sequence[Source]) -> None:
+def capture_tests(canvas: Canvas, sources: Sequence[Source]) -> None:
     """T1 and T2: the uncertainty of a growing and of a sliding stretch of the capture."""
-    growing, sliding = panels(figure, 2, height=2.8, sharex=True, sharey=True)
+    growing, sliding = canvas.panels(2, height=2.8, sharex=True, sharey=True)
     for source in sources:
         data = source.data("estimate")
         for index, curves in enumerate(data["tests"]):

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import yaml
 from matplotlib import cycler  # type: ignore[attr-defined]
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from lgsim.arrays import Floats
+from lgsim.errors import InputError
 from lgsim.experiment.results import ResultsFile
 from lgsim.experiment.trees import Tree
 
@@ -39,6 +38,7 @@ AXIS_LABELS = {
     "snr_db": "SNR (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
     "power_dbm": "Transmit power (dBm)",
+    "gap_db": "Gap to capacity (dB)",
 }
 
 
@@ -74,17 +74,26 @@ class Source:
     def unit(self, stage: str) -> str | None:
         """The unit in which the spec gave the stage's operating points."""
         spec = yaml.safe_load(self.file.attributes("spec").get(stage, "{}"))
-        sections = spec.get(stage, {}), spec.get("design_point", {})
+        sections = spec.get(stage) or {}, spec.get("design_point") or {}
         return next((unit for section in sections for unit in AXIS_LABELS if unit in section), None)
 
 
-def common_unit(sources: Sequence[Source], *stages: str) -> str:
-    """The first file's own unit, if all points have it."""
-    unit = next((found for stage in stages if (found := sources[0].unit(stage))), "snr_db")
-    points = (
+def common_unit(sources: Sequence[Source], asked: str | None, *stages: str) -> str:
+    """The one that is asked for, or else the first file's own, if all points have it."""
+    own = next((found for stage in stages if (found := sources[0].unit(stage))), "snr_db")
+    points = [
         point for s in sources for stage in stages for point in s.summary(stage).get("points", ())
-    )
-    return unit if all(unit in point for point in points) else "esn0_db"
+    ]
+    if asked:
+        require_unit(points, asked)
+    return asked or (own if all(own in point for point in points) else "esn0_db")
+
+
+def require_unit(points: Sequence[dict[str, Any]], unit: str) -> None:
+    """Refuse one that some points lack."""
+    common = [x for x in AXIS_LABELS if all(point.get(x) is not None for point in points)]
+    if unit not in common:
+        raise InputError(f"not all of these points have {unit}; they have {', '.join(common)}")
 
 
 def columns(points: Sequence[dict[str, Any]], *keys: str) -> Floats:
@@ -95,16 +104,3 @@ def columns(points: Sequence[dict[str, Any]], *keys: str) -> Floats:
 def named(sources: Sequence[Source], source: Source, what: str) -> str:
     """A curve's label, with its file's where there are several."""
     return f"{source.label}: {what}" if len(sources) > 1 else what
-
-
-def panels(
-    figure: Figure, count: int, per_row: int = 2, height: float = 3.2, **sharing: Any
-) -> list[Axes]:
-    """Axes in a grid, on a figure as wide as a page or, for one panel, somewhat less."""
-    per_row = min(count, per_row)
-    rows = -(-count // per_row)
-    figure.set_size_inches(5.0 if per_row == 1 else 7.2, height * rows + 0.2)
-    axes = list(figure.subplots(rows, per_row, squeeze=False, **sharing).flat)
-    for spare in axes[count:]:
-        spare.remove()
-    return axes[:count]

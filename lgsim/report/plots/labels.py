@@ -1,0 +1,70 @@
+"""Labels beside points, placed so that they cover neither each other nor a point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox
+
+_SIDES = ((1, 0), (-1, 0), (1, 1), (-1, -1), (0, 1), (0, -1), (1, -1), (-1, 1))
+_DISTANCES = (5, 12, 22, 34)  # in points; from the second on, a line leads to the label
+_MARKER_POINTS = 4
+_LEADER: dict[str, Any] = {"arrowstyle": "-", "linewidth": 0.4, "color": "0.5", "shrinkA": 0}
+
+
+@dataclass(frozen=True)
+class PointLabel:
+    """Text for a point in the units of the data."""
+
+    text: str
+    place: tuple[float, float]
+    colour: str = "0.1"
+    size: float = 8
+
+
+def place_labels(axes: Axes, labels: Sequence[PointLabel]) -> None:
+    """Each takes the nearest free spot inside the axes, or else the least crowded. The figure must
+    have its final layout."""
+    frame, radius = axes.get_window_extent(), _MARKER_POINTS * axes.figure.dpi / 72
+    centres = axes.transData.transform([label.place for label in labels])
+    taken = [Bbox([centre, centre]).padded(radius) for centre in centres]
+    for label, centre in zip(labels, centres, strict=True):
+        if not frame.contains(*centre):
+            continue
+        tried = []
+        for distance, side in ((d, side) for d in _DISTANCES for side in _SIDES):
+            text = _annotated(axes, label, side, distance, {})
+            box = text.get_window_extent()
+            text.remove()
+            outside = box.width * box.height - _overlap(box, frame)
+            covered = round(outside + sum(_overlap(box, other) for other in taken))
+            tried.append((covered, distance, side, box))
+            if not covered:
+                break
+        _, distance, side, box = min(tried, key=lambda entry: entry[0])
+        leader = {"arrowprops": _LEADER} if distance > _DISTANCES[0] else {}
+        _annotated(axes, label, side, distance, leader).set_in_layout(False)
+        taken.append(box.padded(1))
+
+
+def _annotated(
+    axes: Axes, label: PointLabel, side: tuple[int, int], distance: float, style: dict[str, Any]
+) -> Annotation:
+    return axes.annotate(
+        label.text,
+        label.place,
+        (side[0] * distance, side[1] * distance),
+        textcoords="offset points",
+        horizontalalignment=("center", "left", "right")[side[0]],
+        verticalalignment=("center", "bottom", "top")[side[1]],
+        fontsize=label.size,
+        color=label.colour,
+        **style,
+    )
+
+
+def _overlap(first: Bbox, second: Bbox) -> float:
+    shared = Bbox.intersection(first, second)
+    return float(shared.width * shared.height) if shared else 0.0
