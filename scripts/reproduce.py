@@ -16,6 +16,7 @@ MARKER = "<!-- Everything below is written by scripts/reproduce.py --write. -->"
 TABLE_HEAD = "| what | published, or target | measured | |\n| --- | --- | --- | --- |"
 # By the case that finishes their data: the file's name, the kind, and the results with labels.
 FIGURES = {
+    "backplane-comparison": ("comparison", "compare", {"backplane-comparison": "B12"}),
     "rc-design": ("rc-ber", "ber", {"thesis": "The thesis's codes", "rc-design": "lgsim's codes"}),
     "rc-record": ("rc-gap", "gap", {"rc-record": "rc-record"}),
     "own-and-5g": ("5g-ber", "ber", {"5g-nr-1024": "5G", "own-1024": "lgsim's design"}),

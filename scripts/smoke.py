@@ -1,4 +1,4 @@
-"""Runs every bundled spec through `init` and `run` at small sizes, and checks that it is sane."""
+"""Runs every bundled spec through `init` and `run` or `compare` at small sizes."""
 
 import json
 import os
@@ -33,10 +33,22 @@ def lgsim(*arguments: str) -> dict:
     return json.loads(done.stdout)
 
 
+def compared(name: str, spec: dict) -> str:
+    """The tests run lgsim's own picks, so here those are only checked."""
+    if "alternatives" in spec["compare"]:
+        coarse = "compare.target_fer=0.3", "compare.tolerance_db=1"
+        found = lgsim("compare", f"{name}.yaml", "--jobs=1", *(f"--set={x}" for x in coarse))
+        assert all(row["gap_db"] > 0 for row in found["alternatives"])
+    assert "compare" in lgsim("check", f"{name}.yaml")["commands"]
+    return f"{name}: ok"
+
+
 def smoke(name: str) -> str:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         lgsim("init", name)
         spec = yaml.safe_load(Path(f"{name}.yaml").read_text("utf-8"))
+        if "compare" in spec:
+            return compared(name, spec)
         overrides = SMALL + ["codes.length=1200"] * ("length" in spec["codes"])
         overrides += ["codes.effort=0.005"] * ("target_fer" in spec["codes"])
         if spec.get("scheme", {}).get("type") == "mir":

@@ -25,6 +25,17 @@ ber: {snr_db: [2.0, 3.0], max_frames: 90}
 """
 # Uncoded, so that a run takes no time, and with errors in most frames.
 TINY_BER = "channel: awgn\ncodes: {length: 24, rate: 1}\nber: {snr_db: 3, max_frames: 50}\n"
+SMALL_COMPARISON = """\
+channel: {type: fir, taps: [1, 0.5]}
+decoder: {iterations: 10}
+compare:
+  target_fer: 0.05
+  tolerance_db: 0.2
+  alternatives:
+    Short: {codes: {given: {bch: [31, 21]}}}
+    Long: {codes: {given: {bch: [127, 99]}}}
+    LDPC: {codes: {length: 96, given: {variable: {3: 1}, check: {6: 1}}}}
+"""
 
 
 def all_words(length):

@@ -41,8 +41,15 @@ SMALL = [
     "--set=discretize.taps=3",  # all fit the trellis, so no detector is calibrated
     "--set=rates.symbols=1e4",
 ]
-DESIGNING_PAGES = ["README.md", "docs/tutorial.md"]
-COMPUTING = ["run", "rates", "design-codes", "ber"]
+# By page: what its computing commands get.
+SHRUNK = {
+    "README.md": SMALL,
+    "docs/tutorial.md": SMALL,
+    "docs/guides/own-code.md": ["--set=ber.max_frames=64", "--set=decoder.iterations=10"],
+    "docs/guides/serial-link.md": ["--set=compare.target_fer=0.05", "--set=compare.tolerance_db=1"],
+}
+COMPUTING = ["run", "rates", "design-codes", "ber", "compare"]
+GUIDES = sorted(str(path.relative_to(ROOT)) for path in (ROOT / "docs" / "guides").glob("*.md"))
 
 
 def imports_of(path):
@@ -78,6 +85,8 @@ def test_every_public_name_has_an_example_and_a_place_in_the_manual():
     names = {path.rpartition(".")[2]: x for path, x in public_names() if callable(x)}
     assert not [name for name, value in names.items() if ">>>" not in (value.__doc__ or "")]
     assert not [name for name in names if not re.search(rf"[`.]{name}`", manual)]
+    reference = re.findall(r"::: (.*)", (ROOT / "docs" / "api.md").read_text())
+    assert {path.rpartition(".")[0] for path, _ in public_names()} == set(reference)
 
 
 def test_help_imports_nothing_heavy():
@@ -102,7 +111,11 @@ def test_docstring_examples(path):
 @pytest.mark.parametrize(
     "page",
     [
-        *DESIGNING_PAGES,
+        "README.md",
+        *GUIDES,
+        "docs/tutorial.md",
+        "docs/comparing.md",
+        "docs/plots.md",
         "docs/python.md",
         "docs/standard-codes.md",
         "docs/algebraic-codes.md",
@@ -117,7 +130,8 @@ def test_the_manuals_examples_run(lgsim, page):
     names, ran = {}, 0
     for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.S):
         if language == "yaml":
-            Path(block.split()[1]).write_text(block)
+            quick = block.replace("target_fer: 1e-4}", "target_fer: 1e-2, effort: 0.002}")
+            Path(block.split()[1]).write_text(quick)
         elif language == "python":
             exec(block, names)
             ran += 1
@@ -125,16 +139,17 @@ def test_the_manuals_examples_run(lgsim, page):
             shlex.split(line, comments=True) for line in block.splitlines() if language == "sh"
         ):
             if words[0] == "lgsim":
-                shrunk = page in DESIGNING_PAGES and words[1] in COMPUTING
-                reply = lgsim(*words[1:], *(SMALL if shrunk else ()))
+                reply = lgsim(*words[1:], *(SHRUNK.get(page, ()) if words[1] in COMPUTING else ()))
                 assert reply.status == 0, reply.err
                 ran += 1
             elif words[0].startswith("scripts/"):
                 assert (ROOT / words[0]).is_file()
     assert ran
+    if page in GUIDES:
+        assert Path(f"{Path(page).stem}.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_manuals_links_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"

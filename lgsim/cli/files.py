@@ -33,7 +33,7 @@ def bundled() -> dict[str, str]:
     entries = (
         entry
         for entry in resources.files("lgsim.configs").iterdir()
-        if entry.name.endswith((".yaml", ".csv"))
+        if entry.name.endswith((".yaml", ".csv", ".s2p"))
     )
     return {
         entry.name: entry.read_text("utf-8")
@@ -53,14 +53,15 @@ def init(name: str | None, output: str | None, force: bool, as_json: bool) -> No
         titles = {key: content.partition("\n")[0].lstrip("# ") for key, content in specs.items()}
         lines = [f"{key:<{max(map(len, titles))}}  {title}" for key, title in titles.items()]
         click.echo(text.as_json(titles) if as_json else "\n".join(lines))
-        click.echo("Write one out with `lgsim init NAME`, then `lgsim run NAME.yaml`.", err=True)
+        hint = "Write one out with `lgsim init NAME`, then `lgsim run` or `lgsim compare` it."
+        click.echo(hint, err=True)
         return
     if (name := name.lower().removesuffix(".yaml")) not in specs:
         nearest = "".join(f" did you mean {close}?" for close in get_close_matches(name, specs, 1))
         raise InputError(f"there is no bundled spec {name!r};{nearest} `lgsim init` lists them")
     path = Path(output or f"{name}.yaml")
     path = path / f"{name}.yaml" if path.is_dir() else path
-    tables = [table for table in re.findall(r"[\w-]+\.csv", specs[name]) if table in files]
+    tables = [table for table in re.findall(r"[\w-]+\.(?:csv|s2p)", specs[name]) if table in files]
     written = {path: specs[name]} | {path.with_name(table): files[table] for table in tables}
     for target, content in written.items():
         if target.exists() and not force and target.read_bytes() != content.encode():

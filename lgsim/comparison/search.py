@@ -135,7 +135,7 @@ class _Search:
         elif goal.cheap_frames is None:
             affordable = _PATIENCE * _FEWEST_ERRORS / level <= goal.max_frames
         else:
-            affordable = errors / level <= min(goal.cheap_frames, goal.max_frames / _PATIENCE)
+            affordable = errors / goal.fer <= min(goal.cheap_frames, goal.max_frames / _PATIENCE)
         return "count" if affordable else "rare-event"
 
     def _next_place(self, level: float) -> float:

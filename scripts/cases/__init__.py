@@ -1,6 +1,7 @@
 """The cases of reproduce.py. Importing a module adds its cases to CASES."""
 
 from cases import (
+    comparisons,
     densities,
     deployed,
     fixed_point,
@@ -19,6 +20,7 @@ __all__ = [
     "ROOT",
     "Lab",
     "Row",
+    "comparisons",
     "densities",
     "deployed",
     "fixed_point",

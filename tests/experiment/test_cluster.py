@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from forks import LOOPBACK, doomed_worker, fork, status_of
-from support import frames_in, wait_until
+from support import SMALL_COMPARISON, frames_in, wait_until
 
 from lgsim import _ext
 from lgsim.experiment import remote
@@ -48,6 +48,13 @@ def test_dask_workers_give_the_same_counts_when_one_is_killed(lgsim, spec, local
         found = lgsim.json(*arguments, "--scheduler", local.scheduler_address)
         assert status_of(worker) == -signal.SIGKILL
     assert found == lgsim.json("show", "spec.h5")["ber"] == lgsim.json(*arguments, "-o", "local.h5")
+
+
+def test_a_comparison_is_the_same_on_dask(lgsim, local):
+    one = "--set=compare={target_fer: 0.3, tolerance_db: 1, alternatives: {a: {}}}"
+    arguments = "compare", SMALL_COMPARISON, one, "--set=codes.given.bch=[31, 21]"
+    found = lgsim.on(*arguments, "--scheduler", local.scheduler_address)
+    assert found == lgsim.on(*arguments, "-o", "local.h5")
 
 
 def failure(lgsim, *arguments):

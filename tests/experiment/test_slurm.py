@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import SMALL_BER
+from support import SMALL_BER, SMALL_COMPARISON
 
 from lgsim import limits
 from lgsim.experiment.spec import load_spec
@@ -95,6 +95,24 @@ def test_the_scripts_run_to_a_merged_result_and_only_what_is_left_is_submitted_a
     assert not list(Path().rglob("oops"))
     alone = lgsim.json("ber", "spec.yaml", *QUICK)
     assert lgsim.json("show", results)["ber"]["points"] == alone["points"]
+
+
+def test_a_comparison_shares_its_alternatives_out(lgsim, calls):
+    alone = lgsim.on("compare", SMALL_COMPARISON, "-o", "alone.h5")
+
+    def run(script, task=0):
+        variables = os.environ | {"SLURM_ARRAY_TASK_ID": str(task)}
+        subprocess.run(["/bin/sh", f"spec.slurm/{script}"], env=variables, check=True)
+
+    assert list(lgsim.json("submit", "spec.yaml", "--shards=2")["jobs"]) == ["compare", "merge"]
+    assert "--dependency=afterany:1" in calls()[1]
+    run("compare-0.sh", 1)
+    lgsim.json("submit", "spec.yaml", "--shards=2")
+    assert "--array=0" in calls()[2]
+    run("compare-0.sh", 0)
+    run("merge.sh")
+    assert lgsim.json("show", "spec.h5") == {"compare": alone}
+    assert lgsim.json("submit", "spec.yaml", "--shards=9")["jobs"] == {}
 
 
 def test_more_shards_than_an_array_may_have_are_split(lgsim, calls):

@@ -191,7 +191,8 @@ def test_a_bad_spec_gets_one_message_and_no_work_starts(lgsim, spec, parts):
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_bundled_spec_is_valid_and_resolves_to_itself(lgsim, path):
     lgsim("init", path.stem)
-    assert lgsim.json("check", path.name)["code_length"] > 0
+    sizes = lgsim.json("check", path.name)
+    assert sizes["alternatives" if "compare" in sizes["commands"] else "code_length"] > 0
     loaded = load_spec(path.name)
     Path("resolved.yaml").write_text(loaded.resolved)
     assert load_spec("resolved.yaml").resolved == loaded.resolved

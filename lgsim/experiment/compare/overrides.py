@@ -80,6 +80,8 @@ def _changes(
             names, value = names[:1], {"type": value}
         if isinstance(value, dict) and not _starts_afresh(_at(content, names), names, value):
             yield from _changes(content, value, names, (*inside, key))
+        elif isinstance(value, dict):
+            yield names, {name: x for name, x in value.items() if x is not None}, (*inside, key)
         else:
             yield names, value, (*inside, key)
 

@@ -116,7 +116,8 @@ class _Comparison:
         shard = self._experiment.shard
         try:
             for alternative in self._alternatives[shard.index :: shard.total]:
-                if alternative.label not in self._rows:
+                # One that was refused gets another try, since this machine may have more memory.
+                if not self._rows.get(alternative.label, {}).get("probes"):
                     self._rows[alternative.label] = self._row(alternative)
                     self._changed(True)
         except BaseException:

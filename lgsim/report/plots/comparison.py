@@ -5,6 +5,7 @@ from textwrap import shorten
 from typing import Any
 
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from lgsim.errors import InputError
 from lgsim.report.plots.canvas import Canvas
@@ -12,6 +13,7 @@ from lgsim.report.plots.labels import PointLabel
 from lgsim.report.plots.style import AXIS_LABELS, MARKERS, Source, as_typed
 
 _LONGEST_LABEL = 40
+_LINEAR_SPAN = 8  # the ratio of the most work to the least
 _AT_MOST, _AT_LEAST = "This is enough, and less may do", "It needs more than this"
 _BOUNDS = {_AT_MOST: "v", _AT_LEAST: "^"}
 _ESTIMATED = "Rare-event estimate"
@@ -38,9 +40,15 @@ def comparison(canvas: Canvas, sources: Sequence[Source]) -> None:
             spans = spans if canvas.look.shows("intervals") else None
             axes.errorbar(*place, spans, color=f"C{index}", elinewidth=0.8, **style)
             canvas.label_point(axes, PointLabel(name, place))
-    axes.set(xscale="log", xlabel="Receiver operations for each data bit", ylabel=AXIS_LABELS[unit])
+    if axes.dataLim.x1 > _LINEAR_SPAN * axes.dataLim.x0 > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    axes.set(xlabel="Receiver operations for each data bit", ylabel=AXIS_LABELS[unit])
     axes.margins(0.25, 0.15)
-    if unit == "gap_db":
+    if not axes.has_data():
+        axes.set(xticks=[], yticks=[])
+    elif unit == "gap_db":
         axes.set_ylim(bottom=min(axes.dataLim.y0 * 1.2, 0))
     targets = dict.fromkeys(f"{s.summary('compare')['target_fer']:g}" for s in sources)
     axes.set_title(f"At a frame error rate of {' or '.join(targets)}")
