@@ -4,4 +4,4 @@ scheme: {type: mir, rate: 1/2, max_states: 12}
 capacity: {rate: 1/2, input: {type: markov, extension: 3}}
 rates: {snr_db: [0.2, 0.4, 0.6], symbols: 1e7}
 codes: {length: 5e5}
-ber: {snr_db: 0.6, frame_errors: 10, max_frames: 30}
+ber: {snr_db: 0.55, max_frames: 300}

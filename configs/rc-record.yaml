@@ -6,4 +6,4 @@ scheme: {type: multilevel, constellation: binomial, levels: [2, 2, 2]}
 detector: {taps: 4, tail: shorten}
 codes: {length: 1e6, rate: 0.9047}
 decoder: {iterations: 800}
-ber: {esn0_db: 6.92, frame_errors: 10, max_frames: 30}
+ber: {esn0_db: 6.86, max_frames: 300}

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
 import numpy as np
+import yaml
 from scipy.stats import binomtest
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -35,10 +37,20 @@ def at_most(what: str, limit: float, measured: float) -> Row:
 
 
 def works(what: str, point: dict, ber: float, frames: int) -> Row:
-    measured = (
-        f"BER {point['ber']:.2g}; {point['frame_errors']} of {point['frames']} frames with errors"
-    )
+    """A few hundred frames cannot bound a BER, since one lost frame may hold 1e5 wrong bits. So the
+    row has the BER that was seen, and the interval of the FER."""
+    measured = f"BER {point['ber']:.2g}; FER {with_counts(point)}; {with_iterations(point)}"
     return Row(what, f"BER ≤ {ber:g}", measured, point["ber"] <= ber and point["frames"] >= frames)
+
+
+def with_iterations(point: dict) -> str:
+    return f"at most {point['max_iterations']} iterations"
+
+
+def mean_iterations(point: dict) -> Row:
+    means = [code["mean_iterations"] for code in point["codes"]]
+    shown, most = ", ".join(f"{mean:.0f}" for mean in means), point["max_iterations"]
+    return Row("Mean iterations of each code there", f"< {most}", shown, max(means) < most)
 
 
 def agrees(what: str, point: dict, fer: float, errors: int | None, trials: int = 0) -> Row:
@@ -82,7 +94,13 @@ class Lab:
             *self.jobs,
         ]
         arguments += ["--codes", self.folder / f"{codes}.h5"] if codes else []
-        return json.loads(self.lgsim(*arguments, "--json", *(f"--set={x}" for x in overrides)))
+        found = json.loads(self.lgsim(*arguments, "--json", *(f"--set={x}" for x in overrides)))
+        if command in ("ber", "run"):
+            with h5py.File(self.folder / f"{file}.h5") as results:
+                most = yaml.safe_load(results["ber"].attrs["spec"])["decoder"]["iterations"]
+            for point in found.get("ber", found)["points"]:
+                point["max_iterations"] = most
+        return found
 
     def lgsim(self, *arguments: object) -> bytes:
         return subprocess.check_output([sys.executable, "-m", "lgsim", *map(str, arguments)])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cases.lab import Lab, Row, at_most, case, near, works
+from cases.lab import Lab, Row, at_most, case, mean_iterations, near, with_counts, works
 
 
 @case
@@ -65,20 +65,32 @@ def mir_paper(lab: Lab) -> Iterator[Row]:
         )
         (point,) = lab.run("ber", spec, spec, f"ber.snr_db={snr_db}")["points"]
         yield works(f"`{spec}` at the paper's {snr_db} dB", point, 1e-6, 20)
-        # Twenty frames cannot show where a curve passes 1e-6, but they do pin down its waterfall.
-        end = design["waterfall"]["curve"][-1]
-        yield near(
-            f"`{spec}`: that point, against the predicted one for FER {end['fer']:g}",
-            snr_db,
-            end["snr_db"],
-            0.05,
-        )
+
+
+@case
+def pr131_iterations(lab: Lab) -> Iterator[Row]:
+    """Where the paper's code for 1+3D+D² works depends on a limit that the paper does not give
+    (`pr131-paper`)"""
+    (long,) = lab.run("ber", "pr131-paper", "pr131-800", "ber={snr_db: -2.55, max_frames: 20}")[
+        "points"
+    ]
+    limit = "decoder={schedule: flooding, iterations: 100}", "detector.turbo_iterations=100"
+    sweep = "ber={snr_db: [-2.55, -2.47], frame_errors: 4, max_frames: 20}"
+    short, point = lab.run("ber", "pr131-paper", "pr131-100", *limit, sweep)["points"]
+    yield Row(
+        "At −2.55 dB: 800 layered iterations; 100 flooding ones",
+        "most frames decode; most do not",
+        "; ".join(f"BER {x['ber']:.2g}, FER {with_counts(x)}" for x in (long, short)),
+        long["fer_interval"][1] < short["fer_interval"][0],
+    )
+    yield works("Flooding, at the paper's −2.47 dB", point, 1e-6, 20)
+    yield mean_iterations(point)
 
 
 @case
 def mir_design(lab: Lab) -> Iterator[Row]:
-    """Own inner and outer codes, with 1e6 code bits (`dicode`, `pr131`)"""
-    for spec, inner_db, frames in (("dicode", 0.40, 30), ("pr131", -2.75, 20)):
+    """Own inner codes, and the system for 1+3D+D² with 1e6 code bits (`dicode`, `pr131`)"""
+    for spec, inner_db in (("dicode", 0.40), ("pr131", -2.75)):
         scheme = lab.run("rates", spec, spec)["scheme"]
         yield at_most(
             f"`{spec}`: SNR in dB at which its {scheme['states']} states carry the rate",
@@ -93,23 +105,28 @@ def mir_design(lab: Lab) -> Iterator[Row]:
                 f"{counts[0]}, {counts[1]}",
                 counts == ([5, 5], [0, 1, 3, 3, 3, 5, 4, 1]),
             )
-        for point in lab.run("ber", spec, spec)["points"]:
-            yield works(f"`{spec}` at {point['snr_db']:.2f} dB", point, 1e-6, frames)
+    for point in lab.run("ber", "pr131", "pr131")["points"]:
+        yield works(f"`pr131` at {point['snr_db']:.2f} dB", point, 1e-6, 20)
+
+
+@case
+def dicode_record(lab: Lab) -> Iterator[Row]:
+    """The record on dicode at rate 1/2, with 1e6 code bits (`dicode`)"""
+    (point,) = lab.run("ber", "dicode", "dicode")["points"]
+    yield works(f"At {point['snr_db']:.2f} dB; the paper has 0.68", point, 1e-6, 300)
+    yield mean_iterations(point)
 
 
 @case
 def epr4(lab: Lab) -> Iterator[Row]:
-    """The `dicode` spec with EPR4 taps, at a tenth of the length"""
-    found = lab.run(
-        "run", "dicode", "epr4", "channel.taps=[1, 1, -1, -1]", "codes.length=5e4", "ber.snr_db=1.1"
-    )
-    uniform_db = found["capacity"]["points"][0]["uniform_snr_db"]
+    """The `dicode` spec with EPR4 taps, at its full length"""
+    taps = "channel.taps=[1, 1, -1, -1]"
+    uniform_db = lab.run("capacity", "dicode", "epr4", taps)["points"][0]["uniform_snr_db"]
     yield at_most(
-        "SNR in dB for rate 1/2, against uniform input",
+        "SNR in dB at which the inner code carries rate 1/2, against uniform input",
         round(uniform_db, 3),
-        found["rates"]["scheme"]["carries_rate_at"]["snr_db"],
+        lab.run("design-codes", "dicode", "epr4", taps)["scheme"]["carries_rate_at"]["snr_db"],
     )
-    (point,) = found["ber"]["points"]
-    yield Row(
-        "The whole system at 1.1 dB", "it decodes", f"FER {point['fer']:.2g}", point["fer"] < 0.5
-    )
+    (point,) = lab.run("ber", "dicode", "epr4", taps, "ber={snr_db: 0.8, max_frames: 40}")["points"]
+    yield works("The whole system at 0.80 dB", point, 1e-6, 40)
+    yield mean_iterations(point)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cases.lab import Lab, Row, at_most, case, crossing, near, works
+from cases.lab import Lab, Row, at_most, case, crossing, mean_iterations, near, works
 
 
 @case
@@ -177,9 +177,11 @@ def rc_design(lab: Lab) -> Iterator[Row]:
 @case
 def rc_record(lab: Lab) -> Iterator[Row]:
     """The record on the RC channel (`rc-record`)"""
-    found = lab.run("run", "rc-record", "rc-record")["ber"]
+    lab.run("design-codes", "rc-record", "rc-record")
+    found = lab.run("ber", "rc-record", "rc-record")
     point = found["points"][-1]
-    yield works(f"{found['rate']:.4f} bit/dim at {point['esn0_db']:g} dB", point, 1e-6, 30)
+    yield works(f"{found['rate']:.4f} bit/dim at {point['esn0_db']:g} dB", point, 1e-6, 300)
+    yield mean_iterations(point)
     yield at_most("Its gap in dB; the thesis has 0.87, the paper 0.74", 0.40, point["gap_db"])
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cases.lab import Lab, Row, at_most, case, crossing, near
+from cases.lab import Lab, Row, case, crossing, near, with_counts, with_iterations
 
 
 @case
@@ -38,7 +38,8 @@ def shaping(lab: Lab) -> Iterator[Row]:
 def pas(lab: Lab) -> Iterator[Row]:
     """Own codes of length 64800 for 8-ASK at 1.85 bits (`pas`, `bicm`)"""
     shaped, plain = (lab.run("run", spec, spec)["ber"]["points"] for spec in ("pas", "bicm"))
-    yield at_most("FER of PAS at 11.35 dB", 1e-2, shaped[-1]["fer"])
+    measured = f"{with_counts(shaped[-1])}; {with_iterations(shaped[-1])}"
+    yield Row("FER of PAS at 11.35 dB", "≤ 0.01", measured, shaped[-1]["fer"] <= 1e-2)
     gain = crossing(plain, "snr_db", 1e-2) - crossing(shaped, "snr_db", 1e-2)
     yield Row("Its gain over BICM at FER 1e-2, in dB", "> 0", f"{gain:.2f}", gain > 0)
 

@@ -36,6 +36,7 @@ _NR_DIMENSION = 8448  # 5G's longest message
 _DECODER = {"iterations": 50, "arithmetic": "int16"}  # within 0.03 dB of exact, in half the time
 _OWN_LENGTHS, _COUNTED_BITS = (16_384, 24_576), 3e7  # the longer while an error takes fewer bits
 _HIGHEST_DESIGN_FER = 1e-3
+_BINARY_RATE = 0.75  # below it, tones on a flat channel would only be 2-PAM
 _PREDICTION_STEPS = 1 << 16
 _TRELLIS_BRANCHES, _TRELLIS_TAPS = 64, 4
 
@@ -138,12 +139,14 @@ class Lineup:
             snr_db = ask.snr_for(partial(uniform.rate, metric="bit"), rate, bits)
             return self._power_db(rate, Dfe(), snr_db)
 
-        if not (bits := min(filter(code_rates, _PAM_BITS), key=order_power_db, default=0)):
+        if not (fitting := list(filter(code_rates, _PAM_BITS))):
             raise InputError("no PAM with a 5G code has this rate")
-        scheme = {"type": "bicm", "order": 1 << bits}
         options = (
-            self._sections(scheme, _trellis(bits), _nr_code(code_rate, 2 * bits))
-            for code_rate in code_rates(bits)
+            self._sections(
+                {"type": "bicm", "order": 1 << bits}, _trellis(bits), _nr_code(rate, 2 * bits)
+            )
+            for bits in (fitting[:2] if self._fixed_rate else [min(fitting, key=order_power_db)])
+            for rate in code_rates(bits)
         )
         return _least_power(partial(self._with_ideal_codes, sections) for sections in options)
 
@@ -164,6 +167,8 @@ class Lineup:
         tones = self._sections({"type": "dmt"}, None, {"length": length} | design)
         rate = self._setting_of(tones).scheme.target_rate or 0
         options = [tones]
+        if rate < _BINARY_RATE and self._fixed_rate and len(self._channel_at(rate).taps) == 1:
+            options = [self._sections({"type": "bicm", "order": 2}, None, tones["codes"])]
         if rate > 1 and (bits := ceil(rate + 0.7)) in _PAM_BITS:
             scheme, codes = {"type": "pas", "order": 1 << bits}, {"length": length - length % bits}
             options.append(self._sections(scheme, _trellis(bits), codes | design))

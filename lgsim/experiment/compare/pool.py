@@ -17,7 +17,7 @@ from lgsim.simulation.runner import Progress
 
 @dataclass(eq=False)
 class Pool:
-    """Schemes and codes, finished probes, and the counts of unfinished ones."""
+    """Models, schemes and codes, finished probes, and the counts of unfinished ones."""
 
     stages: dict[str, Result] = field(default_factory=dict)
     probes: dict[str, Probe] = field(default_factory=dict)

@@ -33,9 +33,9 @@ class Trial(Experiment):
             stored = self.pool.stages.get(f"{name}-{self.key(name)}")
             if stored and stored.complete:
                 self.results[name] = stored
-            elif name != "discretize":  # which only describes the model
+            else:
                 self.record(name, self.stages[name].compute(self, stored))
-        self.warnings += self.results["codes"].summary.get("warnings", ())
+            self.warnings += self.results[name].summary.get("warnings", ())
         with self.setting.loaded.blaming("codes"):
             return built_link(self)
 
