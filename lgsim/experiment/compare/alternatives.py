@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from lgsim.experiment.compare.bit_rate import Sections, capacity_limit, for_bit_rate
@@ -58,6 +58,7 @@ def section_of(loaded: LoadedSpec) -> Compare:
     return section
 
 
+@lru_cache(maxsize=1)  # the checks and the run ask for the same ones
 def alternatives_of(setting: Setting) -> list[Alternative]:
     """In the spec's order."""
     base, section = setting.loaded, section_of(setting.loaded)

@@ -87,10 +87,10 @@ class Canvas:
             self._panels = axes[:count]
         return self._panels
 
-    def legend(self, handles: Sequence[Artist], columns: int = 2) -> None:
-        """Above the panels, where it covers nothing."""
-        if self.given:
-            self.given[0].legend(handles=handles)
+    def legend(self, handles: Sequence[Artist], columns: int = 2, inside: bool = False) -> None:
+        """Above the panels, where it covers nothing, or in the emptiest part of the first."""
+        if self.given or inside:
+            self._panels[0].legend(handles=handles)
             return
         labels = [str(handle.get_label()) for handle in handles]
         # A character of the legend is about a sixteenth of an inch, and its handle eight of them.

@@ -70,7 +70,7 @@ def error_rate_curves(canvas: Canvas, curves: Sequence[Counted], unit: str) -> N
     require_unit([point for curve in curves for point in curve.points], unit)
     only = look.only or ("fer" if len(canvas.given) == 1 else None)
     rates = [only] if only else list(_NAMES)
-    panels = canvas.panels(len(rates), height=3.9 if only else 3.3, sharex=True)
+    panels = canvas.panels(len(rates), height=3.5 if only else 3.3, sharex=True)
     for rate, axes in zip(rates, panels, strict=True):
         for index, curve in enumerate(curves):
             points = sorted(curve.points, key=itemgetter(unit))
@@ -84,7 +84,7 @@ def error_rate_curves(canvas: Canvas, curves: Sequence[Counted], unit: str) -> N
         # These go on below the points, and must not stretch the axes.
         for index, curve in enumerate(curves):
             used |= _draw_marks(axes, look, curve, unit, rate, f"C{index}")
-    canvas.legend(_legend(curves, used), 3)
+    canvas.legend(_legend(curves, used), 3, inside=bool(only))
 
 
 def _legend(curves: Sequence[Counted], used: set[str]) -> list[Line2D]:
