@@ -23,6 +23,7 @@ _TOP, _TOP_ERRORS = 0.3, 10  # the first level, and the errors of a probe there
 _RUNG_ERRORS, _FEWEST_ERRORS = 10, 20  # of a probe on the way down; near the target in all
 _PATIENCE = 1.5  # a probe ends after this many times the frames that its errors should take
 _ASIDE = 1.5  # the factor by which the last probes aim above and below the target
+_SCOUTING_SHARE = 0.1  # of the frames, where all of them could not reach the target
 _ESTIMATED_RUNG = 1e-3  # estimates cost the same at any rate, so they take longer steps
 _ESTIMATE_ERRORS, _ESTIMATE_FRAMES = (100, 2000), 200_000  # costly and cheap ones
 _FIRST_STEP_DB, _REACH_DB, _GRID_DB = 1.0, 60.0, 1e-4
@@ -63,6 +64,8 @@ class _FloorError(_StuckError):
 
 def find_requirement(measure: Measure, start_db: float, goal: Goal) -> Requirement:
     """Search upwards from `start_db`, such as the capacity limit."""
+    if goal.max_frames * goal.fer < _RUNG_ERRORS / 2:  # counting can only show the way
+        goal = replace(goal, max_frames=ceil(goal.max_frames * _SCOUTING_SHARE))
     search = _Search(measure, start_db, goal)
     try:
         search.descend()
@@ -89,7 +92,7 @@ class _Search:
         while level > target:
             following = level * (target / level) ** (1 / max(round(log10(level / target)), 1))
             if self._method(following, _FEWEST_ERRORS) != "count":
-                following = level * _ESTIMATED_RUNG
+                following = target if self._has_gaps else level * _ESTIMATED_RUNG
             if following < target * 1.001:
                 following = target
             if self._approach(following, _RUNG_ERRORS):
@@ -115,15 +118,21 @@ class _Search:
             self._probe(place, method, level, asked)
 
     def _approach(self, level: float, errors: int) -> bool:
-        """False if estimates turn out to be refused, so that the steps must be smaller."""
+        """False if an estimate is refused, which changes the way to go."""
         for _ in range(_MOST_TRIES):
             if any(has_rate(x) and x.is_near(level, NEAR) for x in self._probes):
                 break
             method = self._method(level, _FEWEST_ERRORS)
             self._probe(self._next_place(level), method, level, errors)
-            if method != "count" and self._refusal:
+            is_on_the_way = level > self._goal.fer
+            if method != "count" and (self._refusal or (self._has_gaps and is_on_the_way)):
                 return False
         return True
+
+    @property
+    def _has_gaps(self) -> bool:
+        """Whether some points got no estimate. Then only those at the target are worth a try."""
+        return any(probe.reason for probe in self._probes)
 
     def _method(self, level: float, errors: float) -> Method:
         """For so many errors at this rate."""
@@ -186,7 +195,7 @@ class _Search:
         left = self._goal.max_frames - spent
         if left * level < _RUNG_ERRORS / 2:
             refusal = f"; and there is no estimate: {self._refusal}" if self._refusal else ""
-            raise _StuckError(f"counting further takes more than max_frames{refusal}")
+            raise _StuckError(f"counting to the target takes more than max_frames{refusal}")
         return min(ceil(_PATIENCE * errors / level), left)
 
     def _require_estimate_left(self) -> None:

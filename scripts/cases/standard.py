@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from cases.lab import Lab, Row, agrees, at_most, case, near
+from cases.lab import Lab, Row, agrees, case, near, with_counts, with_iterations
 
 
 @case
@@ -57,10 +57,12 @@ def measured(lab: Lab) -> Iterator[Row]:
         [point["bits_per_second"] / 1e9, point["bandwidth_hz"] / 1e9],
         0.013,
     )
-    yield at_most(
+    point = found["ber"]["points"][-1]
+    yield Row(
         f"FER there of own codes at {found['ber']['rate']:.3f} bit/dim",
-        1e-2,
-        found["ber"]["points"][-1]["fer"],
+        "≤ 0.01",
+        f"{with_counts(point)}; {with_iterations(point)}",
+        point["fer"] <= 1e-2,
     )
     (point,) = lab.run(
         "capacity", "cable", "pair", pair, "channel.ports=[1, 2, 3, 4]", "capacity.power_dbm=-20"

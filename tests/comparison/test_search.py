@@ -90,8 +90,8 @@ def test_without_estimates_it_counts_as_far_as_it_may_and_never_extrapolates():
     assert found.esn0_db is None
     assert "max_frames" in found.reason
     assert "it has tones" in found.reason
-    assert sum(probe.frames for probe in found.probes) <= 10**6
-    assert crossing(CURVES["short"], 1e-3) < found.interval_db[0] < crossing(CURVES["short"], 1e-9)
+    assert sum(probe.frames for probe in found.probes) <= 10**5
+    assert crossing(CURVES["short"], 1e-2) < found.interval_db[0] < crossing(CURVES["short"], 1e-9)
 
 
 def test_a_bound_on_the_rate_gives_a_point_that_is_surely_enough():

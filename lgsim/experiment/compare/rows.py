@@ -109,8 +109,8 @@ def _why_not(found: Requirement, goal: Goal, limit_db: float) -> str:
         return reason
     line = line_near([probe for probe in found.probes if probe.method == "count"], goal.fer)
     guess = (
-        f"; with no floor it would reach the target at a gap of about "
-        f"{line.crossing(goal.fer) - limit_db:.2f} dB"
+        f"; its waterfall points to {line.crossing(goal.fer) - limit_db:.1f} dB, "
+        "to which a floor would add"
         if line and line.interval(goal.fer)
         else ""
     )
