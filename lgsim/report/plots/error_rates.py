@@ -142,13 +142,14 @@ def _draw_marks(
 ) -> set[str]:
     first, design, used = min(curve.points, key=itemgetter(unit)), curve.design, set()
     offset = first[unit] - first["esn0_db"]
+    left = look.xlim[0] if look.xlim else None
+    leftmost = first[unit] - _FURTHEST_LIMIT_DB if left is None else left
     marks = {
         _CAPACITY: None if first["gap_db"] is None else first["esn0_db"] - first["gap_db"],
         "Threshold": (design.get("threshold") or {}).get("esn0_db"),
     }
     for name, x in marks.items():
-        is_in_view = x is not None and (first["esn0_db"] - x < _FURTHEST_LIMIT_DB or look.xlim)
-        if is_in_view and look.shows(_OVERLAYS[name]):
+        if x is not None and look.shows(_OVERLAYS[name]) and x + offset >= leftmost:
             axes.axvline(x + offset, color=colour, **_KEY[name])
             used.add(name)
     least = (look.ylim and look.ylim[0]) or axes.get_ylim()[0]
