@@ -37,6 +37,8 @@ _DECODER = {"iterations": 50, "arithmetic": "int16"}  # within 0.03 dB of exact,
 _OWN_LENGTHS, _COUNTED_BITS = (16_384, 24_576), 3e7  # the longer while an error takes fewer bits
 _HIGHEST_DESIGN_FER = 1e-3
 _BINARY_RATE = 0.75  # below it, tones on a flat channel would only be 2-PAM
+_SPARE_BITS = 0.7  # that shaped PAM has beyond its rate, at least
+_ESN0_RANGE_DB, _UNREACHED_DB = (-60, 90), 1000
 _PREDICTION_STEPS = 1 << 16
 _TRELLIS_BRANCHES, _TRELLIS_TAPS = 64, 4
 
@@ -104,9 +106,9 @@ class Lineup:
             filters = mmse_filters(channel.at(esn0_db), np.ones(1), *taps)
             return -to_db(filters[0].variance) - slicer_snr_db
 
-        if (most := excess_db(90)) < 0:
-            return 1000 - most
-        return float(brentq(excess_db, -60, 90, xtol=0.01)) + to_db(channel.symbol_rate)
+        if (most := excess_db(_ESN0_RANGE_DB[1])) < 0:
+            return _UNREACHED_DB - most
+        return float(brentq(excess_db, *_ESN0_RANGE_DB, xtol=0.01)) + to_db(channel.symbol_rate)
 
     def _with_reed_solomon(self, kind: str) -> Sections:
         def candidate(bits: int) -> _Candidate:
@@ -114,13 +116,11 @@ class Lineup:
             if self._fixed_rate and not n // 4 <= (k := round(n * self._fixed_rate / bits)) < n - 1:
                 raise InputError("no PAM with a Reed-Solomon code has this rate")
             snr_db = _slicer_snr_db(bits, n, (n - k) // 2, self.target_fer)
-            power_db = self._power_db(
-                bits * k / n, Dfe(dfe_taps=0 if kind == "ffe" else None), snr_db
+            equalizer = Dfe(dfe_taps=0 if kind == "ffe" else None)
+            sections = self._sections(
+                _pam(bits), {"type": kind}, {"given": {"reed_solomon": [n, k]}}
             )
-            codes = {"given": {"reed_solomon": [n, k]}}
-            return power_db, self._sections(
-                {"type": "bicm", "order": 1 << bits}, {"type": kind}, codes
-            )
+            return self._power_db(bits * k / n, equalizer, snr_db), sections
 
         return _least_power(partial(candidate, bits) for bits in _PAM_BITS)
 
@@ -132,19 +132,15 @@ class Lineup:
             return [rate for rate in rates if _LDPC_RANGE[0] <= rate <= _LDPC_RANGE[1]]
 
         def order_power_db(bits: int) -> float:
-            rate, uniform = (
-                bits * code_rates(bits)[-1],
-                ask.AskInput.maxwell_boltzmann(1 << bits, 0),
-            )
+            rate = bits * code_rates(bits)[-1]
+            uniform = ask.AskInput.maxwell_boltzmann(1 << bits, 0)
             snr_db = ask.snr_for(partial(uniform.rate, metric="bit"), rate, bits)
             return self._power_db(rate, Dfe(), snr_db)
 
         if not (fitting := list(filter(code_rates, _PAM_BITS))):
             raise InputError("no PAM with a 5G code has this rate")
         options = (
-            self._sections(
-                {"type": "bicm", "order": 1 << bits}, _trellis(bits), _nr_code(rate, 2 * bits)
-            )
+            self._sections(_pam(bits), _trellis(bits), _nr_code(rate, 2 * bits))
             for bits in (fitting[:2] if self._fixed_rate else [min(fitting, key=order_power_db)])
             for rate in code_rates(bits)
         )
@@ -168,8 +164,8 @@ class Lineup:
         rate = self._setting_of(tones).scheme.target_rate or 0
         options = [tones]
         if rate < _BINARY_RATE and self._fixed_rate and len(self._channel_at(rate).taps) == 1:
-            options = [self._sections({"type": "bicm", "order": 2}, None, tones["codes"])]
-        if rate > 1 and (bits := ceil(rate + 0.7)) in _PAM_BITS:
+            options = [self._sections(_pam(1), None, tones["codes"])]
+        if rate > 1 and (bits := ceil(rate + _SPARE_BITS)) in _PAM_BITS:
             scheme, codes = {"type": "pas", "order": 1 << bits}, {"length": length - length % bits}
             options.append(self._sections(scheme, _trellis(bits), codes | design))
         return _least_power(partial(self._with_ideal_codes, sections) for sections in options)
@@ -203,6 +199,10 @@ def _slicer_snr_db(bits: int, n: int, t: int, fer: float) -> float:
     wrong_symbols, order = brentq(lambda p: bdtrc(t, n, p) - fer, 0, 1, xtol=1e-15), 1 << bits
     tail = wrong_symbols * bits / _RS_SYMBOL_BITS / (2 * (1 - 1 / order))
     return to_db(ndtri(tail) ** 2 * (order**2 - 1) / 3)
+
+
+def _pam(bits: int) -> Sections:
+    return {"type": "bicm", "order": 1 << bits}
 
 
 def _nr_code(rate: float, multiple: int) -> Sections:
