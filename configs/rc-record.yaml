@@ -1,4 +1,4 @@
-# Within 0.4 dB of capacity on the RC channel: three time levels of two bits, at length 1e6.
+# Within 0.33 dB of capacity on the RC channel: three time levels of two bits, at length 1e6.
 seed: 1
 channel: {type: rc}
 design_point: {esn0_db: 7.0}

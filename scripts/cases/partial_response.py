@@ -119,13 +119,15 @@ def dicode_record(lab: Lab) -> Iterator[Row]:
 
 @case
 def epr4(lab: Lab) -> Iterator[Row]:
-    """The `dicode` spec with EPR4 taps, at its full length"""
+    """The `dicode` spec with EPR4 taps, at its full length of 5e5 bits for each code"""
     taps = "channel.taps=[1, 1, -1, -1]"
     uniform_db = lab.run("capacity", "dicode", "epr4", taps)["points"][0]["uniform_snr_db"]
     yield at_most(
         "SNR in dB at which the inner code carries rate 1/2, against uniform input",
         round(uniform_db, 3),
-        lab.run("design-codes", "dicode", "epr4", taps)["scheme"]["carries_rate_at"]["snr_db"],
+        lab.run("rates", "dicode", "epr4", taps, "rates.symbols=1e5")["scheme"]["carries_rate_at"][
+            "snr_db"
+        ],
     )
     (point,) = lab.run("ber", "dicode", "epr4", taps, "ber={snr_db: 0.8, max_frames: 40}")["points"]
     yield works("The whole system at 0.80 dB", point, 1e-6, 40)

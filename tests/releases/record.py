@@ -62,6 +62,14 @@ SPECS = {
             "ber": {"snr_db": 8, "max_frames": 20},
         },
     ),
+    "compared": (
+        ["compare"],
+        {
+            "channel": "awgn",
+            "codes": {"given": {"bch": [31, 21]}},
+            "compare": {"target_fer": 0.3, "tolerance_db": 2, "alternatives": {"a": {}}},
+        },
+    ),
     "capture": (["estimate"], {"measurement": {"path": "capture.csv"}}),
 }
 
