@@ -14,7 +14,8 @@ from lgsim.arrays import Floats, Integers, from_db
 from lgsim.ldpc.harmful import SetSearch
 from lgsim.ldpc.raptor import QuasiCyclic
 
-_SET_BITS, _SET_WIDTH = 14, 120  # of the search
+_SET_BITS, _SET_WIDTH = (14, 48), 120  # of the search
+_SEARCHED_SHARE = 0.6  # of a light code word's bits; the rest have degree 1, and come for free
 _ODD_CHECK = 0.005
 _BEYOND_THE_BOUND = 4  # belief propagation falls for a code word more often than the best decoder
 # Failures spill beyond their sets, and large sets are not listed. So each further bit that an outer
@@ -33,10 +34,13 @@ class RoughFloor:
     message_bits: Integers  # [sets]
 
     @classmethod
-    def of(cls, code: QuasiCyclic, bhattacharyyas: Floats) -> Self:
-        """For the parameters of each column of the base graph."""
+    def of(cls, code: QuasiCyclic, bhattacharyyas: Floats, negligible: float = 1) -> Self:
+        """For the parameters of each column of the base graph. The noisier these channels are, the
+        heavier are the code words whose orbits still fail more than `negligible` of the frames."""
+        per_bit = max(-np.log(np.median(bhattacharyyas)), 0.01)
+        weight = np.log(code.size / max(negligible, 1e-30)) / per_bit
         search = SetSearch(code.matrix, code.dimension + np.arange(code.shortened))
-        sets = search.unsorted(_SET_BITS, _SET_WIDTH)
+        sets = search.unsorted(int(np.clip(_SEARCHED_SHARE * weight, *_SET_BITS)), _SET_WIDTH)
         odd = search.odd_checks(sets)
         # On a set without a cycle, belief propagation makes no mistake of its own.
         kept = np.flatnonzero((sets @ (code.matrix.bit_degrees - 2) >= odd) | (odd == 0))

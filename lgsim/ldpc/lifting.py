@@ -66,7 +66,7 @@ class Lift:
     def weed(self, attempts: int, enough: float) -> RoughFloor:
         """Break up light code words and harmful sets, until the floor that is returned is low
         `enough`. They are made of several cycles, so the walks do not see them."""
-        floor = RoughFloor.of(self.code(), self._bhattacharyyas)
+        floor = RoughFloor.of(self.code(), self._bhattacharyyas, enough)
         for _ in range(attempts):
             if (rates := floor.rates()).sum() <= enough:
                 break
@@ -76,7 +76,8 @@ class Lift:
                 continue
             edge, before = self._rng.choice(edges), self._shifts.copy()
             self._choose(edge, avoid=before[edge])
-            if (found := RoughFloor.of(self.code(), self._bhattacharyyas)).fer() < floor.fer():
+            found = RoughFloor.of(self.code(), self._bhattacharyyas, enough)
+            if found.fer() < floor.fer():
                 floor = found
             else:
                 self._shifts[:] = before

@@ -13,7 +13,7 @@ from lgsim.ldpc.floors import RoughFloor
 from lgsim.ldpc.lifting import Lift
 from lgsim.ldpc.protograph import Protograph
 from lgsim.ldpc.protograph_evolution import protograph_threshold
-from lgsim.ldpc.raptor import Shape
+from lgsim.ldpc.raptor import QuasiCyclic, Shape
 from lgsim.ldpc.reciprocal import ColumnChannels, bpsk_db
 from lgsim.ldpc.triangulation import Triangulation
 
@@ -111,5 +111,15 @@ def test_weeding_lowers_the_floor_of_a_hasty_lift(rng):
     base = searched(Shape(512, 256, 32, 4, 2))
     channel = np.where(base.shape.sent_bits, 0.4, 1)
     lift = Lift(base, channel, 0, rng)
-    before, after = RoughFloor.of(lift.code(), channel).fer(), lift.weed(12, 0).fer()
-    assert before > after == RoughFloor.of(lift.code(), channel).fer()
+    before, after = RoughFloor.of(lift.code(), channel, 1e-7).fer(), lift.weed(12, 1e-7).fer()
+    assert before > after == RoughFloor.of(lift.code(), channel, 1e-7).fer()
+
+
+def test_a_noisy_channel_has_the_search_reach_heavier_code_words():
+    """Every lift has a word whose weight is the sum of the permanents of the base graph's square
+    parts (Smarandache and Vontobel). Here that is 4 + 4 + 4 + 6."""
+    shifts = np.array([[0, 0, 0, 0], [0, 1, 37, 211], [0, 19, 97, -1]])
+    code = QuasiCyclic(shifts, 307, np.arange(4 * 307), 0)
+    near, far = (RoughFloor.of(code, np.full(4, 0.6), negligible) for negligible in (1, 1e-9))
+    assert not (near.odd_checks == 0).any()
+    assert far.sets[np.flatnonzero(far.odd_checks == 0)].sum(axis=1).min() == 18

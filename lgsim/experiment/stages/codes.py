@@ -20,6 +20,7 @@ from lgsim.experiment.spec.codes import LdpcEntry
 from lgsim.experiment.stages.rounds import SavedRounds
 from lgsim.experiment.stages.scheme import system_inputs
 from lgsim.experiment.stages.targets import (
+    TARGETED_REVISION,
     describe_target,
     stored_targeted,
     target_of,
@@ -116,7 +117,7 @@ class CodesStage(Stage):
             setting.scheme.target_rate,
             open_rate and round(setting.points.design_esn0_db, 6),
             *(
-                [_goal(experiment, length).iterations, target_of(setting)]
+                [_goal(experiment, length).iterations, target_of(setting), TARGETED_REVISION]
                 if codes.design_fer
                 else []
             ),

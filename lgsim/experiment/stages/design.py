@@ -18,6 +18,7 @@ from lgsim.experiment.results import Result
 from lgsim.experiment.setting import Setting
 from lgsim.experiment.stages.codes import built_codes
 from lgsim.experiment.stages.scheme import system_inputs
+from lgsim.experiment.stages.targets import floor_doubts
 from lgsim.experiment.summaries import Json
 from lgsim.experiment.trees import Tree
 from lgsim.ldpc import Ensemble
@@ -56,7 +57,7 @@ _WHY_A_GAIN = {
 
 class DesignStage(Stage):
     name = "design-codes"
-    revision = 3
+    revision = 4
 
     def needs(self, setting: Setting) -> tuple[str, ...]:
         return ("codes",)
@@ -107,6 +108,7 @@ class DesignStage(Stage):
         ]
         _add_finite_length(experiment, summary, codes[0].length, point)
         summary["floor"] = _floor(experiment, codes, summary)
+        summary["warnings"] += floor_doubts(summary.get("target"), summary["floor"])
         entropies = [x.threshold.entropies[0] if x.threshold else np.zeros(0) for x in found]
         charts = [
             _exit_chart(subchannels, index, code, analysis.threshold)

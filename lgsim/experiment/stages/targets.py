@@ -11,7 +11,10 @@ from lgsim.experiment.summaries import Json
 from lgsim.experiment.trees import Tree
 from lgsim.ldpc.raptor import QuasiCyclic
 
+TARGETED_REVISION = 2  # as a stage has one; codes without a target do not depend on it
+
 _COSTLY_FLOOR_DB = 0.2
+_FLOOR_ACCURACY = 3  # the factor to which a sampled floor is good
 _MISSED_DB = 0.1  # beyond `design_point`
 _TRUSTED_FER = 1e-7  # below this, neither the waterfall's line nor the quick floor is known to hold
 
@@ -55,6 +58,16 @@ def describe_target(setting: Setting, codes: dict[int, TargetedCode]) -> Json:
     warnings = _doubts(setting, codes, esn0_db)
     summary = {"target": {"fer": fer, "esn0_db": esn0_db, "codes": rows}}
     return summary | ({"warnings": warnings} if warnings else {})
+
+
+def floor_doubts(target: Json | None, floor: Json | None) -> list[str]:
+    """The design goes by a rough floor. The finished codes get a closer look, which may differ."""
+    if not (target and floor and floor["fer"]) or floor["fer"] <= _FLOOR_ACCURACY * target["fer"]:
+        return []
+    return [
+        f"the target is not met at Es/N0 {target['esn0_db']:.2f} dB, where the finished codes have "
+        f"a floor of about {floor['fer']:.0e}; raise codes.effort, or set a stronger codes.outer"
+    ]
 
 
 def _describe_code(index: int, code: TargetedCode) -> Json:

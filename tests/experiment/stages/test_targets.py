@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from lgsim.experiment.results import ResultsFile
+from lgsim.experiment.stages.targets import floor_doubts
 from lgsim.ldpc import read_matrix
 
 SPEC = """
@@ -90,3 +91,10 @@ def test_the_exported_shifts_give_the_exported_matrix(lgsim):
 def test_keys_that_do_not_go_together_are_refused(lgsim, codes, key):
     Path("spec.yaml").write_text(SPEC)
     assert key in lgsim.refusal("check", "spec.yaml", f"--set=codes={codes}")
+
+
+def test_a_floor_that_the_design_overlooked_is_a_warning():
+    target = {"fer": 1e-7, "esn0_db": 7.58}
+    (warning,) = floor_doubts(target, {"fer": 3.1e-4})
+    assert "not met at Es/N0 7.58 dB" in warning and "3e-04" in warning
+    assert floor_doubts(target, {"fer": 2e-7}) == floor_doubts(target, {"fer": None}) == []
