@@ -94,10 +94,13 @@ def compute(name, folder):
         spec = {"measurement": {"path": _capture(Path(folder, "capture.csv"))}}
     file = ResultsFile(Path(folder, f"{name}.h5"))
     run(spec, commands, output=file.path, jobs=1)
-    return {
+    found = {
         stage: {"key": key, "figures": dict(_figures(file.read(stage)))}
         for stage, key in file.attributes("key").items()
     }
+    if "compare" in found:  # its rows are reused as long as their digest matches
+        found["compare"]["key"] = found["compare"]["figures"].pop("digest")
+    return found
 
 
 def _capture(path):

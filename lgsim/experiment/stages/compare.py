@@ -19,6 +19,7 @@ from lgsim.experiment.setting import Setting
 from lgsim.experiment.stages.channel import DiscretizeStage
 from lgsim.experiment.stages.codes import CodesStage
 from lgsim.experiment.stages.scheme import SchemeStage
+from lgsim.experiment.stages.targets import TARGETED_REVISION
 from lgsim.experiment.summaries import Json
 from lgsim.notices import Reporter, Update, reporting_to
 from lgsim.signals import signals_deferred
@@ -59,7 +60,8 @@ def digest_of(experiment: Experiment, alternatives: list[Alternative]) -> str:
     settings = [x.setting for x in alternatives if x.is_written] or [experiment.setting]
     specs = [input_hash(_read_by_compare(x), x.files.digest) for x in settings]
     revisions = {name: stage.revision for name, stage in experiment.stages.items()}
-    return input_hash(([x.label for x in alternatives], specs, revisions), str)
+    labels = [alternative.label for alternative in alternatives]
+    return input_hash((labels, specs, revisions, TARGETED_REVISION), str)
 
 
 def _read_by_compare(setting: Setting) -> object:
