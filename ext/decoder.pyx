@@ -10,7 +10,8 @@ from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memset
 
 from kernels cimport (LIFT, LIFTED, LLR_CEILING, LLR_UNITS_PER_NAT, RUNS, SCATTERED, WIDEST_LAYER,
-                      Kernels, Layers, kernels_for, most_lanes)
+                      Kernels, Layers)
+from lgsim._ext.vectors cimport kernels_for
 
 UNITS_PER_NAT = LLR_UNITS_PER_NAT
 CEILING = LLR_CEILING
@@ -22,10 +23,6 @@ cdef enum:
     FRAME_SLOTS = 150_000
     WIDE_FRAMES = 48
     WIDE_SLOTS = 12_000
-
-
-def supported_lanes():
-    return most_lanes()
 
 
 cdef class Graph:

@@ -252,7 +252,3 @@ static TARGET uint32_t failing_frames(const Layers *graph, const int32_t *belief
                                       uint32_t watched) {
     return failing_lanes(graph, beliefs, watched, FRAMES);
 }
-
-#define ENTRY_POINTS                                                              \
-    .iterate = iterate, .satisfied = satisfied, .iterate_frames = iterate_frames, \
-    .failing_frames = failing_frames

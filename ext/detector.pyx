@@ -8,7 +8,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uintptr_t
 
 from kernels cimport (DETECTOR_WORK_ROWS, DIRECT_GAIN, DIRECT_REACH, ROUND_LANES, Detection,
-                      Kernels, Products, Section, kernels_for)
+                      Kernels, Products, Section)
+from lgsim._ext.vectors cimport kernels_for
 
 LARGEST_DIRECT = DIRECT_REACH
 

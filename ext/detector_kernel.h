@@ -278,5 +278,3 @@ static TARGET uint32_t detect_windows(const Detection *job, int64_t first, int64
     restore_denormals(mode);
     return disputed;
 }
-
-#define ENTRY_POINTS .detect_windows = detect_windows

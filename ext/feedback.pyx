@@ -6,7 +6,8 @@ from lgsim.arrays import aligned_words
 
 from libc.stdint cimport int32_t, int64_t
 
-from kernels cimport DEMAPPED_BITS, SLICER_BLOCK, SLICER_WINDOWS, Kernels, Slicer, kernels_for
+from kernels cimport DEMAPPED_BITS, SLICER_BLOCK, SLICER_WINDOWS, Kernels, Slicer
+from lgsim._ext.vectors cimport kernels_for
 
 MOST_POINTS = 1 << DEMAPPED_BITS
 

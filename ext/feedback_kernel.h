@@ -115,5 +115,3 @@ static TARGET void demap(const float *inputs, int64_t count, float gain, const f
         }
     }
 }
-
-#define ENTRY_POINTS .correlate = correlate, .decide = decide, .demap = demap

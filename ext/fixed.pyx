@@ -10,7 +10,8 @@ from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memset
 
-from kernels cimport BLOCK, FIXED_LOOKAHEAD, Kernels, Rows, kernels_for
+from kernels cimport BLOCK, FIXED_LOOKAHEAD, Kernels, Rows
+from lgsim._ext.vectors cimport kernels_for
 
 ctypedef fused Item:
     int8_t

@@ -3,11 +3,6 @@
 #include <stddef.h>
 
 /* The items of two vectors of 16 bytes in turn, from their low or their high halves. */
-#if defined(__clang__)
-#define SHUFFLED(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define SHUFFLED(a, b, ...) __builtin_shuffle(a, b, (__typeof__(a)){__VA_ARGS__})
-#endif
 #define ZIP4(i, n) i, i + n, i + 1, i + 1 + n, i + 2, i + 2 + n, i + 3, i + 3 + n
 #define ZIPPED8(a, b, high) SHUFFLED(a, b, ZIP4(8 * high, 16), ZIP4(8 * high + 4, 16))
 #define ZIPPED16(a, b, high) SHUFFLED(a, b, ZIP4(4 * high, 8))
@@ -44,8 +39,3 @@ static TARGET void quantize(const float *llrs, int64_t count, float per_nat, flo
         steps[i] = (int32_t)__builtin_copysignf((size < most ? size : most) + 0.5f, x);
     }
 }
-
-#define BOTH(name) {name##8, name##16}
-#define ENTRY_POINTS                                                                              \
-    .iterate_rows = BOTH(iterate_rows), .failing = BOTH(failing), .into_lanes = BOTH(into_lanes), \
-    .out_of_lanes = BOTH(out_of_lanes), .quantize = quantize

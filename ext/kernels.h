@@ -112,7 +112,20 @@ typedef struct {
     float *inputs, *decisions; /* of the slicer */
 } Slicer;
 
-/* Each module fills in its own. */
+#define NOISE_LAYER_BITS 10
+#define NOISE_LAYERS (1 << NOISE_LAYER_BITS)
+
+/* Random words that become samples of a ziggurat, in place. Those that lie outside their layer's
+ * core are listed as they were drawn. */
+typedef struct {
+    int32_t *words;
+    const float *layers; /* [NOISE_LAYERS][2]: the width, and the share of it that is the core */
+    const float *clean;  /* is added, unless it is NULL */
+    float deviation;
+    int64_t outside, *index_of, *layer_of;
+    float *point_of;
+} Noise;
+
 typedef struct {
     int lanes;
     void (*iterate)(const Layers *, const int32_t *read, int32_t *write, int32_t *messages,
@@ -134,6 +147,13 @@ typedef struct {
     void (*decide)(const Slicer *, int64_t window, void *scratch);
     void (*demap)(const float *inputs, int64_t count, float gain, const float *points, int bits,
                   float *llrs);
+    void (*scale_by_layer)(Noise *, int64_t count);
+    void (*add_signs)(const uint8_t *bits, int64_t count, float weight, float *sums);
+    int (*linear_llrs)(const float *samples, int64_t count, float slope, float intercept,
+                       float limit, float *llrs);
+    void (*find_bins)(const float *llrs, const uint8_t *bits, int64_t count, int bins, float scale,
+                      int32_t *places);
+    void (*misread)(const float *llrs, const uint8_t *bits, int64_t count, uint8_t *packed);
 } Kernels;
 
 extern const Kernels baseline_kernels;
@@ -146,11 +166,11 @@ static inline int most_lanes(void) {
     return __builtin_cpu_supports("avx512bw") ? 16 : 8;
 }
 /* The widest kernels with at most this many lanes. */
-static inline const Kernels *kernels_for(int lanes) {
+static inline const Kernels *widest_kernels(int lanes) {
     if (lanes > most_lanes()) lanes = most_lanes();
     return lanes >= 16 ? &avx512_kernels : lanes >= 8 ? &avx2_kernels : &baseline_kernels;
 }
 #else
 static inline int most_lanes(void) { return 4; }
-static inline const Kernels *kernels_for(int lanes) { return (void)lanes, &baseline_kernels; }
+static inline const Kernels *widest_kernels(int lanes) { return (void)lanes, &baseline_kernels; }
 #endif

@@ -1,11 +1,11 @@
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 cdef extern from "kernels.h" nogil:
     const double LLR_UNITS_PER_NAT
     const float DIRECT_GAIN, DIRECT_REACH
     const int32_t LLR_CEILING
     const int DETECTOR_WORK_ROWS, FIXED_LOOKAHEAD, LIFT, ROUND_LANES, WIDEST_LAYER
-    const int SCATTERED, LIFTED, RUNS, SLICER_BLOCK, SLICER_WINDOWS, DEMAPPED_BITS
+    const int SCATTERED, LIFTED, RUNS, SLICER_BLOCK, SLICER_WINDOWS, DEMAPPED_BITS, NOISE_LAYERS
 
     enum:
         BLOCK "FIXED_BLOCK"
@@ -57,6 +57,16 @@ cdef extern from "kernels.h" nogil:
         float *inputs
         float *decisions
 
+    ctypedef struct Noise:
+        int32_t *words
+        const float *layers
+        const float *clean
+        float deviation
+        int64_t outside
+        int64_t *index_of
+        int64_t *layer_of
+        float *point_of
+
     ctypedef struct Kernels:
         int lanes
         void (*correlate)(const float *, const float *, int64_t, float *, int64_t) noexcept nogil
@@ -76,6 +86,9 @@ cdef extern from "kernels.h" nogil:
         void (*quantize)(const float *, int64_t, float, float, int32_t *) noexcept nogil
         uint32_t (*detect_windows)(const Detection *, int64_t, int64_t, int64_t, void *,
                                    float *) noexcept nogil
-
-    int most_lanes()
-    const Kernels *kernels_for(int lanes)
+        void (*scale_by_layer)(Noise *, int64_t) noexcept nogil
+        void (*add_signs)(const uint8_t *, int64_t, float, float *) noexcept nogil
+        int (*linear_llrs)(const float *, int64_t, float, float, float, float *) noexcept nogil
+        void (*find_bins)(const float *, const uint8_t *, int64_t, int, float,
+                          int32_t *) noexcept nogil
+        void (*misread)(const float *, const uint8_t *, int64_t, uint8_t *) noexcept nogil

@@ -4,9 +4,6 @@
 #if defined(__x86_64__)
 #define LANES 8
 #define TARGET __attribute__((target("avx2,fma")))
-#include "simd.h"
-
-#include KERNEL /* the header of the module that is being built */
-
-const Kernels avx2_kernels = {.lanes = LANES, ENTRY_POINTS};
+#define TABLE avx2_kernels
+#include "all_kernels.h"
 #endif

@@ -4,9 +4,6 @@
 #if defined(__x86_64__)
 #define LANES 16
 #define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,fma")))
-#include "simd.h"
-
-#include KERNEL /* the header of the module that is being built */
-
-const Kernels avx512_kernels = {.lanes = LANES, ENTRY_POINTS};
+#define TABLE avx512_kernels
+#include "all_kernels.h"
 #endif

@@ -3,8 +3,5 @@
 
 #define LANES 4
 #define TARGET
-#include "simd.h"
-
-#include KERNEL /* the header of the module that is being built */
-
-const Kernels baseline_kernels = {.lanes = LANES, ENTRY_POINTS};
+#define TABLE baseline_kernels
+#include "all_kernels.h"

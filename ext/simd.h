@@ -1,8 +1,10 @@
 /* Vector types and elementary functions, generic in width.
  * The including file defines LANES, and TARGET (the function attribute of its instruction set). */
 #include <stdint.h>
-#if defined(__x86_64__)
+#if LANES > 4
 #include <immintrin.h>
+#elif defined(__x86_64__)
+#include <emmintrin.h>
 #endif
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
@@ -20,14 +22,32 @@ typedef float aliased_float __attribute__((may_alias));
 #define ONE_BITS 0x3f800000
 
 #if LANES == 16
-#define EACH_LANE(f) \
-    f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7), f(8), f(9), f(10), f(11), f(12), f(13), \
-        f(14), f(15)
+#define HALF_THE_LANES(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
+#define EACH_LANE(f) HALF_THE_LANES(f), f(8), f(9), f(10), f(11), f(12), f(13), f(14), f(15)
 #elif LANES == 8
-#define EACH_LANE(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
+#define HALF_THE_LANES(f) f(0), f(1), f(2), f(3)
+#define EACH_LANE(f) HALF_THE_LANES(f), f(4), f(5), f(6), f(7)
 #else
-#define EACH_LANE(f) f(0), f(1), f(2), f(3)
+#define HALF_THE_LANES(f) f(0), f(1)
+#define EACH_LANE(f) HALF_THE_LANES(f), f(2), f(3)
 #endif
+
+/* The items of two vectors of integers, by their places in the two together. */
+#if defined(__clang__)
+#define SHUFFLED(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLED(a, b, ...) __builtin_shuffle(a, b, (__typeof__(a)){__VA_ARGS__})
+#endif
+
+/* A product that the compiler cannot fuse with the sum that follows. */
+INLINE vfloat rounded(vfloat x) {
+#if defined(__x86_64__)
+    __asm__("" : "+v"(x));
+#else
+    __asm__("" : "+m"(x));
+#endif
+    return x;
+}
 
 INLINE vfloat splat(float x) { return x - (vfloat){0}; }
 INLINE vint splat_int(int32_t x) { return x + (vint){0}; }

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from libc.float cimport FLT_MAX
-from libc.math cimport fabsf
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
+
+from kernels cimport Kernels
+from lgsim._ext.vectors cimport chosen_kernels
 
 cdef extern from *:
     int __builtin_ctzll(unsigned long long) nogil
@@ -13,22 +14,15 @@ cdef extern from *:
 cdef enum:
     BLOCK = 512
 
-cdef uint64_t GATHER_BITS = 0x0102040810204080  # moves the low bits of eight bytes into the last
-
-
-cdef inline float _within(float place, float last) noexcept nogil:
-    cdef float zero = 0
-    place = place if place > zero else zero
-    return place if place < last else last
-
 
 def signed_histogram(const float[::1] llrs, const uint8_t[::1] bits, int bins, float limit):
     """Count (1 - 2 bit) * llr in equal bins from -limit to limit; the outer bins take the rest."""
     if llrs.shape[0] != bits.shape[0] or bins < 1:
         raise ValueError("expected one bit for each LLR, and at least one bin")
-    counts = np.zeros(bins, np.int64)
-    cdef int64_t[::1] count = counts
-    cdef float scale = bins / (2 * limit), middle = bins / 2.0, last = bins - 1, place
+    # With two tallies that take turns, a count seldom waits for the one before it.
+    counts = np.zeros((2, bins), np.int64)
+    cdef int64_t[::1] count = counts[0], other = counts[1]
+    cdef const Kernels *kernels = chosen_kernels()
     cdef int32_t places[BLOCK]
     cdef Py_ssize_t i, block, first, size
     with nogil:
@@ -36,37 +30,26 @@ def signed_histogram(const float[::1] llrs, const uint8_t[::1] bits, int bins, f
         for block in range((llrs.shape[0] + BLOCK - 1) // BLOCK):
             first = block * BLOCK
             size = min(BLOCK, llrs.shape[0] - first)
-            for i in range(size):
-                place = llrs[first + i] * (scale * <int8_t>(1 - 2 * bits[first + i])) + middle
-                places[i] = <int32_t>_within(place, last)
-            for i in range(size):
-                count[places[i]] += 1
-    return counts
+            kernels.find_bins(&llrs[first], &bits[first], size, bins, bins / (2 * limit), places)
+            for i in range(size >> 1):
+                count[places[2 * i]] += 1
+                other[places[2 * i + 1]] += 1
+            count[places[size - 1]] += size & 1
+    return counts[0] + counts[1]
 
 
 def misread(const float[:, :] llrs, const uint8_t[:, :] bits):
     """Where the sign of an LLR is not its bit, packed from the least significant bit of a byte on."""
-    cdef Py_ssize_t rows = llrs.shape[0], length = llrs.shape[1], row, block, first, size, i
+    cdef Py_ssize_t rows = llrs.shape[0], length = llrs.shape[1], row
     if ((rows, length) != (bits.shape[0], bits.shape[1])
             or length > 1 and (llrs.strides[1], bits.strides[1]) != (4, 1)):
         raise ValueError("expected one bit for each LLR, in contiguous rows")
     result = np.empty((rows, (length + 7) // 8), np.uint8)
     cdef uint8_t[:, ::1] packed = result
-    cdef uint64_t octets[(BLOCK >> 3) + 1]
-    cdef uint8_t *wrong = <uint8_t *>octets
-    cdef const int32_t *signs
-    cdef const uint8_t *sent
+    cdef const Kernels *kernels = chosen_kernels()
     with nogil:
-        for row in range(rows):
-            for block in range((length + BLOCK - 1) // BLOCK):
-                first = block * BLOCK
-                size = min(BLOCK, length - first)
-                signs, sent = <const int32_t *>&llrs[row, first], &bits[row, first]
-                octets[size // 8] = 0
-                for i in range(size):
-                    wrong[i] = (signs[i] < 0) ^ sent[i]
-                for i in range((size + 7) // 8):
-                    packed[row, first // 8 + i] = octets[i] * GATHER_BITS >> 56
+        for row in range(rows if length else 0):
+            kernels.misread(&llrs[row, 0], &bits[row, 0], length, &packed[row, 0])
     return result
 
 
@@ -83,6 +66,7 @@ def superpose(const uint8_t[:, ::1] planes, const int32_t[::1] rows, const int32
     cdef const uint8_t *bits
     cdef float *out
     cdef float weight
+    cdef const Kernels *kernels = chosen_kernels()
     with nogil:
         for block in range((steps + BLOCK - 1) // BLOCK):
             first = block * BLOCK
@@ -91,9 +75,8 @@ def superpose(const uint8_t[:, ::1] planes, const int32_t[::1] rows, const int32
             for k in range(rows.shape[0]):
                 bits, weight = &planes[rows[k], first], weights[k]
                 out = &symbols[first * period + times[k]]
-                if period == 1:  # a case of its own, so that it becomes vector work
-                    for t in range(size):
-                        out[t] += weight * <int8_t>(1 - 2 * bits[t])
+                if period == 1:
+                    kernels.add_signs(bits, size, weight, out)
                 else:
                     for t in range(size):
                         out[t * period] += weight * <int8_t>(1 - 2 * bits[t])
@@ -105,16 +88,13 @@ def linear_llrs(const float[::1] samples, float slope, float intercept, float li
     """Set llrs = slope * samples + intercept, within ±limit. Returns whether all are finite."""
     if samples.shape[0] != llrs.shape[0]:
         raise ValueError("expected one LLR for each sample")
-    cdef Py_ssize_t t
-    cdef int32_t finite = 1
-    cdef float llr
-    with nogil:
-        for t in range(samples.shape[0]):
-            finite &= fabsf(samples[t]) <= FLT_MAX
-            llr = samples[t] * slope + intercept
-            llr = llr if llr < limit else limit
-            llrs[t] = llr if llr > -limit else -limit
-    return bool(finite)
+    cdef const Kernels *kernels = chosen_kernels()
+    cdef bint finite = True
+    if samples.shape[0]:
+        with nogil:
+            finite = kernels.linear_llrs(&samples[0], samples.shape[0], slope, intercept, limit,
+                                         &llrs[0])
+    return finite
 
 
 def walk(const int32_t[:, ::1] next_states, const int32_t[::1] inputs, int state):

@@ -3,7 +3,7 @@
 root=$(cd "$(dirname "$0")/.." && pwd)
 venv=${LGSIM_VENV:-$root/.venv}
 stamp=$venv/lgsim-$extras.stamp
-state=$(cd "$root" && pwd && cat pyproject.toml setup.py ext/* | cksum)
+state=$(cd "$root" && pwd && cat pyproject.toml setup.py ext/* lgsim/_ext/*.pxd | cksum)
 
 if [ "$(cat "$stamp" 2>/dev/null)" != "$state" ] || ! ls "$root"/lgsim/_ext/*.so >/dev/null 2>&1; then
     echo "Installing lgsim into $venv" >&2

@@ -16,7 +16,7 @@ _chosen: ContextVar[str | None] = ContextVar("instruction_set", default=None)
 @cache
 def instruction_sets() -> tuple[str, ...]:
     """The instruction sets that this processor can run, fastest first."""
-    from lgsim._ext.decoder import supported_lanes
+    from lgsim._ext.vectors import supported_lanes
 
     return tuple(name for name, count in _LANES.items() if count <= supported_lanes())
 

@@ -6,8 +6,6 @@ from lgsim.ldpc.layers import Layering
 UNITS_PER_NAT: float
 CEILING: int
 
-def supported_lanes() -> int: ...
-
 @type_check_only
 class Decoding:
     """What the graphs of both arithmetics do."""

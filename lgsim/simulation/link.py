@@ -89,6 +89,7 @@ class Link:
             else PlainDetector(detector, (self._span, len(modem.planes)))
         )
         self._turbo_iterations = self._checked_turbo_iterations()
+        self._has_tones = bool(modem.signal_set(0).tones)
         self._latest: tuple[float, list[Equalizer]] | None = None
 
         self.codes = [level.payload.code for level in self._levels]
@@ -138,7 +139,7 @@ class Link:
         data, leaders = [], []
         for level, code in zip(self._levels, self.codes, strict=True):
             data.append(random_bits(rng, frames, level.payload.data_bits))
-            messages, leader, own = level.payload.messages(data[-1]), None, planes[level.planes]
+            messages, leader, own = level.payload.messages(data[-1]), None, planes[level.rows]
             # In a coset a tie would always count as right, so fixed point needs real words.
             cosets = self._cosets and not (code.graph and code.graph.fixed_point)
             # A frozen subchannel is scrambled too, so that the symbols keep their statistics.
@@ -147,7 +148,7 @@ class Link:
             else:
                 words = code.encode(messages)
             level.layout.write(words, own)
-            planes[level.planes] = own
+            planes[level.rows] = own
             leaders.append(leader)
         return planes, data, leaders
 
@@ -155,7 +156,7 @@ class Link:
         """The guards, which are decoded neighbours, and the planes without a code."""
         told = planes.copy()
         for level in self._levels if self._feed_back else ():
-            level.layout.inside(told)[level.planes] = 0
+            level.layout.inside(told)[level.rows] = 0
         return told
 
     def run(
@@ -166,7 +167,7 @@ class Link:
         planes, data, leaders = self._transmit(rng, frames)
         stream = self._modem.modulate(planes)
         # Tones run on across the frames, so they are received as one.
-        rows, kept = (1, None) if self._modem.signal_set(0).tones else (frames, wanted)
+        rows, kept = (1, None) if self._has_tones else (frames, wanted)
         variance = self._model.at(esn0_db).noise_variance
         received = self._channel(stream.reshape(rows, -1), variance, rng)[:kept]
         planes = planes[:, : len(data[0][:wanted]) * self._span]
@@ -184,7 +185,7 @@ class Link:
         ]
         found = receive(received, self._side_information(planes), turns, self._feed_back)
         outcomes = [
-            Outcome.of(level, sent[:wanted], planes[level.planes], llrs, decoding)
+            Outcome.of(level, sent[:wanted], planes[level.rows], llrs, decoding)
             for level, sent, (llrs, decoding) in zip(self._levels, data, found, strict=True)
         ]
         return Frames(outcomes, symbols[:wanted])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,13 @@ class Level:
     planes: list[int]
     payload: Payload
     layout: Layout
+
+    @cached_property
+    def rows(self) -> slice | list[int]:
+        """An index for its planes, which copies nothing if they are consecutive."""
+        first, count = self.planes[0], len(self.planes)
+        consecutive = self.planes == list(range(first, first + count))
+        return slice(first, first + count) if consecutive else self.planes
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +52,7 @@ def receive(
     """
     known = side_information.copy()
     for turn in turns:
-        known[turn.level.planes] = 0
+        known[turn.level.rows] = 0
     for turn in turns:
         level, seen = turn.level, turn.equalizer.observe(received, known)
         llrs = seen.llrs()

@@ -24,12 +24,13 @@ def test_noise_is_white(bit_generator):
         assert np.abs(moments).max() < 4 / np.sqrt(len(noise))
 
 
-def test_the_compiled_generator_is_numpys():
+@pytest.mark.parametrize("count", [10_000, 10_001])
+def test_the_compiled_generator_is_numpys(count):
     ours, theirs = np.random.default_rng(5), np.random.default_rng(5)
     for generator in (ours, theirs):
         generator.integers(9, dtype=np.uint32)  # which leaves half a word behind
-    words = theirs.integers(1 << 64, size=10**4, dtype=np.uint64)
-    assert (random_octets(ours, 8 * 10**4).view(np.uint64) == words).all()
+    words = theirs.integers(1 << 64, size=count, dtype=np.uint64)
+    assert (random_octets(ours, 8 * count).view(np.uint64) == words).all()
     assert ours.bit_generator.state == theirs.bit_generator.state
 
 
