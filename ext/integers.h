@@ -46,8 +46,8 @@ LANE_WISE(excess, subs_epu, (VECTOR)((SIZES)a - (SIZES)b) & ((SIZES)a > (SIZES)b
 #if defined(__x86_64__)
 #define HIGH_PRODUCT (VECTOR) _mm_mulhi_epu16((__m128i)a, (__m128i)b)
 #else
-typedef uint32_t products __attribute__((vector_size(8 * LANES)));
-#define WIDENED(x) __builtin_convertvector((SIZES)(x), products)
+typedef uint32_t widened __attribute__((vector_size(8 * LANES)));
+#define WIDENED(x) __builtin_convertvector((SIZES)(x), widened)
 #define HIGH_PRODUCT __builtin_convertvector(WIDENED(a) * WIDENED(b) >> 16, VECTOR)
 #endif
 LANE_WISE(high_product, mulhi_epu, HIGH_PRODUCT)

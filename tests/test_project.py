@@ -1,4 +1,4 @@
-"""The layering of the packages, and the examples in the docstrings and the manual."""
+"""The layering of the packages, the examples in the docstrings and the manual, and portability."""
 
 import ast
 import doctest
@@ -153,3 +153,12 @@ def test_the_manuals_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_kernels_compile_without_the_intrinsics_of_x86():
+    # The system's own headers come first, since they need to know the real processor.
+    headers = "".join(f"#include <{name}.h>\n" for name in ("stddef", "stdint", "string"))
+    source = headers + '#undef __x86_64__\n#include "kernels_baseline.c"\n'
+    command = ["cc", "-fsyntax-only", "-Wall", "-Werror", "-xc", "-"]
+    done = subprocess.run(command, input=source, cwd=ROOT / "ext", text=True, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, "")
