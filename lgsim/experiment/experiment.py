@@ -198,8 +198,14 @@ class Experiment:
                 f"{name}: {'going on from ' + str(self.file.path) if stored else 'computing'}"
             )
             self.record(name, stage.compute(self, stored))
-        for warning in self.results[name].summary.get("warnings", ()):
-            self.reporter.warn(f"{name}: {warning}")
+        self._warn(name)
+
+    def _warn(self, name: str) -> None:
+        """A summary may repeat the warnings of the stages before it, which were shown then."""
+        warnings = {key: x.summary.get("warnings", ()) for key, x in self.results.items()}
+        for warning in warnings.pop(name):
+            if not any(warning in earlier for earlier in warnings.values()):
+                self.reporter.warn(f"{name}: {warning}")
 
     def _reuse(self, name: str, stored: Result) -> None:
         self.results[name] = stored

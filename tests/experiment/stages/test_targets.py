@@ -66,6 +66,12 @@ def test_a_deep_target_gets_a_bch_code_unless_that_is_forbidden(lgsim):
     assert plain["target"]["esn0_db"] > codes["target"]["esn0_db"]
 
 
+def test_a_warning_of_the_design_is_shown_once(lgsim):
+    Path("spec.yaml").write_text(SPEC)
+    reply = lgsim("design-codes", "spec.yaml", "--set=codes.target_fer=1e-8")
+    assert reply.err.count("cannot verify") == 1
+
+
 def test_the_exported_shifts_give_the_exported_matrix(lgsim):
     (code,) = designed(lgsim)[1]["target"]["codes"]
     assert lgsim("export", "spec.h5", "-o", "out").status == 0
