@@ -1,13 +1,12 @@
 """What a link needs of a channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from lgsim.arrays import Samples
 from lgsim.channels.discrete import DiscreteChannel
-from lgsim.channels.noise import with_noise
 
 
 class Channel(Protocol):
@@ -35,9 +34,8 @@ class LinearChannel:
     def __call__(
         self, symbols: Samples, noise_variance: float, rng: np.random.Generator
     ) -> Samples:
-        stream = real_stream(symbols)
-        clean = stream if self.model.taps.tolist() == [1] else self.model.filter(stream)
-        received = with_noise(clean, noise_variance, rng)
+        channel = replace(self.model, noise_variance=noise_variance)
+        received = channel.transmit(real_stream(symbols), rng)
         return received.view(symbols.dtype).reshape(symbols.shape)
 
 

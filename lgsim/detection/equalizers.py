@@ -65,12 +65,17 @@ class Dfe:
     def equalizer(self, signals: SignalSet, channel: DiscreteChannel) -> "FeedbackEqualizer":
         """The error at the slicer is taken for Gaussian. Wrong decisions make it larger than the
         filters expect, so the LLRs are calibrated on a pilot stream."""
-        if signals.inner_code or signals.tones:
-            raise InputError("an FFE or DFE needs independent symbols, not an inner code or tones")
+        require_independent(signals)
         channel = channel.paired() if signals.is_complex else channel
         filters = mmse_filters(channel, signals.powers, self.ffe_taps, self.feedback_taps(channel))
         plain = FeedbackEqualizer(signals, channel, filters, self.feedback == "perfect")
         return replace(plain, scale=best_scale(pilot_llrs(plain, signals, channel)))
+
+
+def require_independent(signals: SignalSet) -> None:
+    """A slicer decides each symbol on its own."""
+    if signals.inner_code or signals.tones:
+        raise InputError("an FFE or DFE needs independent symbols, not an inner code or tones")
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from lgsim.codes.ldpc import LdpcCode, decode_in_cosets, random_cosets
 from lgsim.codes.plain import as_soft_code, holds_plain_code
 from lgsim.codes.protocol import Code
 from lgsim.codes.words import hard_words
-from lgsim.detection.equalizers import Dfe, FeedbackEqualizer
+from lgsim.detection.equalizers import Dfe, FeedbackEqualizer, require_independent
 from lgsim.detection.protocol import Detector, Equalizer, Observation
 from lgsim.detection.trellis import TrellisDetector
 from lgsim.errors import InputError
@@ -115,9 +115,8 @@ class Link:
     def _require_fit(self) -> None:
         if not sum(self.data_bits):
             raise InputError("these codes have the dimension 0, so they carry no data")
-        signals = self._modem.signal_set(0)
-        if isinstance(self._detector, Dfe) and (signals.tones or signals.inner_code):
-            raise InputError("an FFE or DFE needs independent symbols, not an inner code or tones")
+        if isinstance(self._detector, Dfe):
+            require_independent(self._modem.signal_set(0))
 
     def _equalizers(self, esn0_db: float) -> list[Equalizer]:
         latest = self._latest  # read once, since another thread may be at another point
