@@ -55,7 +55,7 @@ def ten_gigabit(lab: Lab) -> Iterator[Row]:
 @case
 def own_and_5g(lab: Lab) -> Iterator[Row]:
     """FER of a design for 1e-5 beside 5G's code, with 50 layered iterations (`5g-own`, `5g-nr`)"""
-    yield beside(lab, "5G", nr(1024, 512), [1, 1.25, 1.5, 1.75, 2, 2.25], 2e6)
+    yield beside(lab, "5G", nr(1024, 512), [1, 1.25, 1.5, 1.75, 2, 2.3], 1e7)
 
 
 @case

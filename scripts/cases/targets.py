@@ -4,7 +4,7 @@ import json
 import resource
 from collections.abc import Iterator
 
-from cases.lab import Lab, Row, at_most, case, with_counts
+from cases.lab import Lab, Row, at_most, case, with_counts, with_iterations
 
 DECODER = "decoder={iterations: 50, arithmetic: int16}"
 
@@ -12,7 +12,7 @@ DECODER = "decoder={iterations: 50, arithmetic: int16}"
 def beside(lab: Lab, name: str, given: dict, points: list[float], frames: float) -> Row:
     """A design for FER 1e-5 and a standard's code, with one decoder, at the last of the points."""
     length, dimension = given["length"], given["dimension"]
-    sweep = f"ber={{ebn0_db: {points}, frame_errors: 30, max_frames: {frames}}}"
+    sweep = f"ber={{ebn0_db: {points}, frame_errors: 60, max_frames: {frames}}}"
     codes = f"codes={{length: {length}, rate: {dimension}/{length}, target_fer: 1e-5}}"
     own, standard = (
         lab.run("ber", spec, f"{file}-{length}", keys, DECODER, sweep)["points"][-1]
@@ -43,13 +43,13 @@ def own_and_ieee(lab: Lab) -> Iterator[Row]:
 @case
 def own_and_high_rate_5g(lab: Lab) -> Iterator[Row]:
     """FER of a design for 1e-5 beside 5G's code of rate 3/4, with 50 layered iterations"""
-    yield beside(lab, "5G", nr(2048, 1536), [2.75, 3], 1e6)
+    yield beside(lab, "5G", nr(2048, 1536), [3.15], 1e7)
 
 
 @case
 def own_and_long_5g(lab: Lab) -> Iterator[Row]:
-    """FER of a design for 1e-5 beside 5G's code of length 12288, as deep as minutes can count"""
-    yield beside(lab, "5G", nr(12288, 6144), [0.85], 3e4)
+    """FER of a design for 1e-5 beside 5G's code of length 12288, with 50 layered iterations"""
+    yield beside(lab, "5G", nr(12288, 6144), [1], 1e6)
 
 
 @case
@@ -62,28 +62,33 @@ def design_time(lab: Lab) -> Iterator[Row]:
     yield at_most("Seconds of CPU, of which two cores have 120 in a minute", 120, seconds)
 
 
-@case
-def rc_target(lab: Lab) -> Iterator[Row]:
-    """The thesis's system, designed for FER 1e-7 (`rc-target`)"""
-    found = lab.run("ber", "rc-target", "rc-target")
-    lost, frames = (found["points"][-1][key] for key in ("frame_errors", "frames"))
+def without_a_floor(lab: Lab, spec: str) -> Iterator[Row]:
+    """The thesis's system, counted at 7.3 dB, and by importance sampling at 7.5 dB."""
+    found = lab.run("ber", spec, spec)
+    counted = next(point for point in found["points"] if point["esn0_db"] == 7.3)
     yield Row(
-        f"Frames lost at {found['rate']:.4f} bit/dim and 7.3 dB",
+        f"FER at {found['rate']:.4f} bit/dim and 7.3 dB",
         "0 of 2000",
-        f"{lost} of {frames}",
-        (lost, frames) == (0, 2000) and found["rate"] >= 0.9047 - 1e-9,
+        f"{with_counts(counted)}; {with_iterations(counted)}",
+        (counted["frame_errors"], counted["frames"]) == (0, 2000) and found["rate"] >= 0.9047,
     )
-
-
-@case
-def rc_target_floor(lab: Lab) -> Iterator[Row]:
-    """The same codes at 7.5 dB, by importance sampling (`rc-target`)"""
-    lab.run("ber", "rc-target", "rc-target")
     sweep = "ber={esn0_db: 7.5, method: rare-event, max_frames: 2000}"
-    (point,) = lab.run("ber", "rc-target", "rc-target-floor", sweep, codes="rc-target")["points"]
+    (point,) = lab.run("ber", spec, f"{spec}-floor", sweep, codes=spec)["points"]
     fer = point["fer"] or point["fer_bound"]
     measured = f"{'' if point['fer'] else 'at most '}{fer:.2g}" if fer else point["reason"]
-    yield Row("Estimated FER", "< 1e-07", measured, bool(fer) and fer < 1e-7)
+    yield Row("Estimated FER at 7.5 dB", "< 1e-07", measured, bool(fer) and fer < 1e-7)
+
+
+@case
+def rc_outer(lab: Lab) -> Iterator[Row]:
+    """The thesis's system, with random graphs inside BCH codes (`rc-outer`)"""
+    yield from without_a_floor(lab, "rc-outer")
+
+
+@case
+def rc_target(lab: Lab) -> Iterator[Row]:
+    """The thesis's system, with quasi-cyclic codes for FER 1e-7 (`rc-target`)"""
+    yield from without_a_floor(lab, "rc-target")
 
 
 @case
