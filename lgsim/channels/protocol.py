@@ -1,12 +1,13 @@
 """What a link needs of a channel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from lgsim.arrays import Samples
 from lgsim.channels.discrete import DiscreteChannel
+from lgsim.channels.noise import with_noise
 
 
 class Channel(Protocol):
@@ -34,8 +35,10 @@ class LinearChannel:
     def __call__(
         self, symbols: Samples, noise_variance: float, rng: np.random.Generator
     ) -> Samples:
-        channel = replace(self.model, noise_variance=noise_variance)
-        received = channel.transmit(real_stream(symbols), rng)
+        # Not `transmit`, whose check of its argument is one more pass over every chunk.
+        stream = real_stream(symbols)
+        clean = stream if self.model.taps.tolist() == [1] else self.model.filter(stream)
+        received = with_noise(clean, noise_variance, rng)
         return received.view(symbols.dtype).reshape(symbols.shape)
 
 
