@@ -24,18 +24,3 @@
 #include "integers.h"
 #include "fixed_rows.h"
 #include "fixed_lanes.h"
-
-/* LLRs in whole steps up to `most`, with halves rounded away from 0. */
-static TARGET void quantize(const float *llrs, int64_t count, float per_nat, float most,
-                            int32_t *steps) {
-    int64_t i = 0;
-    for (; i + LANES <= count; i += LANES) {
-        const vfloat x = *(const vfloat *)(llrs + i) * per_nat;
-        const vint size = to_int(lesser(magnitude(x), splat(most)) + 0.5f);
-        *(vint *)(steps + i) = with_sign(size, (vint)x);
-    }
-    for (; i < count; i++) {
-        const float x = llrs[i] * per_nat, size = __builtin_fabsf(x);
-        steps[i] = (int32_t)__builtin_copysignf((size < most ? size : most) + 0.5f, x);
-    }
-}

@@ -131,3 +131,16 @@ INLINE void misread_vector(ptrdiff_t at, ptrdiff_t count, const float *llrs, con
 static TARGET void misread(const float *llrs, const uint8_t *bits, int64_t count, uint8_t *packed) {
     IN_VECTORS(count, misread_vector, llrs, bits, packed);
 }
+
+INLINE void step_vector(ptrdiff_t at, ptrdiff_t count, const float *llrs, float per_nat, float most,
+                        int32_t *steps) {
+    const vfloat x = (vfloat)read_words(llrs + at, count) * per_nat;
+    const vint size = to_int(lesser(magnitude(x), splat(most)) + 0.5f);
+    write_words(steps + at, count, with_sign(size, (vint)x));
+}
+
+/* LLRs in whole steps up to `most`, with halves rounded away from 0. */
+static TARGET void quantize(const float *llrs, int64_t count, float per_nat, float most,
+                            int32_t *steps) {
+    IN_VECTORS(count, step_vector, llrs, per_nat, most, steps);
+}
